@@ -1,0 +1,29 @@
+import { execFileSync } from 'node:child_process';
+import { rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { buildSync } from 'esbuild';
+
+const common = { bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' } as const;
+
+rmSync('dist', { recursive: true, force: true });
+
+// One file starts fastest, and stays readable after the command has given up root.
+buildSync({
+  ...common,
+  entryPoints: ['src/cli/main.ts'],
+  outfile: 'dist/cli.cjs',
+  format: 'cjs',
+  mainFields: ['module', 'main'],
+  external: ['pg-native'],
+  minifyWhitespace: true,
+  // Without a navigator, pg loads all of fetch just to learn that it is not in a Cloudflare worker.
+  banner: { js: 'globalThis.navigator ??= { userAgent: "Node.js" };' },
+});
+buildSync({ ...common, entryPoints: ['src/index.ts'], outfile: 'dist/index.js', format: 'esm', packages: 'external' });
+
+const node = (...args: string[]): Buffer =>
+  execFileSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+node(tsc, '--noCheck', '--declaration', '--emitDeclarationOnly', '--rootDir', '.', '--outDir', 'dist/types');
+writeFileSync('dist/lt_upgrade_check.1', node('dist/cli.cjs', 'man'));
+writeFileSync('dist/lt_upgrade_check.bash', node('dist/cli.cjs', 'completion'));

@@ -1,0 +1,41 @@
+import { fileURLToPath } from 'node:url';
+import { isRoot } from './cluster/owner.js';
+import { problemsOf } from './errors.js';
+import { fixFolderProblems, writeFixes } from './fixes/write.js';
+import type { CheckOptions } from './options.js';
+import type { Report } from './report/types.js';
+import { runInWorker } from './run/as-owner.js';
+import { emptyReport } from './run/results.js';
+import { runCheck } from './run/run-check.js';
+import { resolveSettings } from './run/settings.js';
+
+export type { CheckOptions, ProgressEvent } from './options.js';
+export type * from './report/types.js';
+
+/**
+ * Runs the check and returns its report. It prints nothing and never exits the process.
+ * Wrong options give a report with the verdict "error". It rejects only when aborted, and only after cleaning up.
+ */
+export async function checkUpgrade(options: CheckOptions): Promise<Report> {
+  const { signal } = options;
+  signal?.throwIfAborted();
+  const onProgress: CheckOptions['onProgress'] = (event) => {
+    try {
+      options.onProgress?.(event);
+    } catch {
+      // A caller's mistake must not leave a server running.
+    }
+  };
+  let report: Report;
+  try {
+    const settings = resolveSettings(options, fixFolderProblems(options.fixDir));
+    const result = await (isRoot()
+      ? runInWorker(fileURLToPath(new URL('./cli.cjs', import.meta.url)), settings, { signal, onProgress })
+      : runCheck(settings, { signal, onProgress }));
+    report = writeFixes(settings.fixDir, result);
+  } catch (error) {
+    report = emptyReport(problemsOf(error));
+  }
+  signal?.throwIfAborted();
+  return report;
+}

@@ -1,0 +1,35 @@
+export type ProgressEvent = { type: 'step'; message: string } | { type: 'command'; message: string; seconds: number };
+
+/** Each field is the command-line option of the same name; docs/options.md describes them. */
+export interface CheckOptions {
+  oldBindir: string;
+  newBindir: string;
+  oldDatadir: string;
+  newDatadir: string;
+  oldPort?: number | string;
+  newPort?: number | string;
+  reservedSpacePercent?: number | string;
+  strict?: boolean;
+  allowKeyword?: string[];
+  username?: string;
+  jobs?: number | string;
+  oldOptions?: string;
+  newOptions?: string;
+  link?: boolean;
+  clone?: boolean;
+  failOn?: 'error' | 'warning';
+  only?: string[];
+  skip?: string[];
+  rehearse?: boolean;
+  scratchDir?: string;
+  keepScratch?: boolean;
+  live?: boolean;
+  host?: string;
+  initNew?: boolean;
+  waivers?: string;
+  fixDir?: string;
+  /** Seconds, or a number with the unit s, m or h. */
+  timeout?: number | string;
+  signal?: AbortSignal;
+  onProgress?: (event: ProgressEvent) => void;
+}
