@@ -1,0 +1,38 @@
+import { commandOf, type Installation } from './installation.js';
+import type { ProgramRole } from './names.js';
+import type { Launch } from './programs.js';
+import type { DatabaseName, Endpoint } from './session.js';
+
+const LOGIN_VARIABLES = /^(PG|LT)(PASSWORD|PASSFILE|SSL\w+)$/;
+
+/** A URI can spell any name, whatever its bytes. */
+export function percentEncoded(text: string | Buffer): string {
+  const bytes = (typeof text === 'string' ? Buffer.from(text) : text).toString('latin1');
+  return bytes.replace(/[^\w./-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+/** A dump or restore program, aimed at one database and at nothing that the user's variables could name. */
+export function clientCommand(
+  installation: Installation,
+  role: ProgramRole,
+  endpoint: Endpoint,
+  database: DatabaseName,
+  args: string[],
+): Launch {
+  const { host, port, user, major, isLive } = endpoint;
+  const fields = {
+    dbname: database.nameBytes ?? database.name,
+    host,
+    port: String(port),
+    user,
+    application_name: 'lt_upgrade_check',
+  };
+  const uri = `postgresql:///?${Object.entries(fields)
+    .map(([name, value]) => `${name}=${percentEncoded(value)}`)
+    .join('&')}`;
+  const kept = Object.entries(installation.env).filter(
+    ([name]) => !/^(PG|LT)[A-Z]/.test(name) || (isLive && LOGIN_VARIABLES.test(name)),
+  );
+  const env = { ...Object.fromEntries(kept), ...(isLive && major >= 17 && { PGOPTIONS: '-c event_triggers=off' }) };
+  return { ...commandOf(installation, role, ['--no-password', `--dbname=${uri}`, ...args]), env };
+}

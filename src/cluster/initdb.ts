@@ -1,0 +1,37 @@
+import type { ClusterTraits } from '../catalog/cluster-traits.js';
+import { showCommand } from '../text.js';
+import { commandOf, type Installation, programOf } from './installation.js';
+import { runOrThrow } from './programs.js';
+import type { Runtime } from './runtime.js';
+
+function initdbArguments({ version }: Installation, traits: ClusterTraits, dataDir: string): string[] {
+  const { encoding, collate, ctype, provider, providerLocale } = traits.template;
+  const providerName = provider === 'i' ? 'icu' : provider === 'b' ? 'builtin' : undefined;
+  return [
+    ...['-D', dataDir, '-U', traits.installUser, '-E', encoding, `--lc-collate=${collate}`, `--lc-ctype=${ctype}`],
+    ...(providerName ? [`--locale-provider=${providerName}`, `--${providerName}-locale=${providerLocale}`] : []),
+    ...(traits.hasChecksums ? ['--data-checksums'] : version.major >= 18 ? ['--no-data-checksums'] : []),
+    `--wal-segsize=${traits.walSegmentBytes / 2 ** 20}`,
+  ];
+}
+
+/** The command that makes a cluster with these traits, for the user to run. */
+export function initdbLine(installation: Installation, traits: ClusterTraits, dataDir: string): string {
+  return showCommand([programOf(installation, 'initdb'), ...initdbArguments(installation, traits, dataDir)]);
+}
+
+export async function createThrowawayCluster(
+  runtime: Runtime,
+  installation: Installation,
+  traits: ClusterTraits,
+  dataDir: string,
+): Promise<void> {
+  const args = [
+    ...initdbArguments(installation, traits, dataDir),
+    '--no-sync',
+    '--auth-local=trust',
+    '--auth-host=reject',
+  ];
+  const command = commandOf(installation, 'initdb', [...args, '--locale=C']);
+  await runOrThrow(runtime, command);
+}

@@ -1,0 +1,59 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, delimiter, join } from 'node:path';
+import { UsageError } from '../errors.js';
+import { findProgram, PROGRAM_NAMES, type ProgramRole } from './names.js';
+import { type Launch, lastWords, runProgram } from './programs.js';
+import type { Runtime } from './runtime.js';
+import { parseVersion, type Version } from './version.js';
+
+export interface Installation {
+  bindir: string;
+  product: 'LightDB' | 'PostgreSQL';
+  version: Version;
+  /** The environment for its programs. */
+  env: NodeJS.ProcessEnv;
+}
+
+export function missingPrograms(bindir: string, roles: ProgramRole[]): string[] {
+  return roles.filter((role) => !findProgram(bindir, role)).map((role) => PROGRAM_NAMES[role].join(' or '));
+}
+
+export function programOf({ bindir }: Pick<Installation, 'bindir'>, role: ProgramRole): string {
+  const path = findProgram(bindir, role);
+  if (!path)
+    throw new UsageError(
+      `${bindir} lacks ${missingPrograms(bindir, [role])}. Name the bin folder of a full installation.`,
+    );
+  return path;
+}
+
+export function commandOf(installation: Installation, role: ProgramRole, args: string[]): Launch {
+  return { file: programOf(installation, role), args, env: installation.env };
+}
+
+export async function inspectInstallation(runtime: Runtime, bindir: string): Promise<Installation> {
+  const server = programOf({ bindir }, 'server');
+  const hasLightDBNames = [server, findProgram(bindir, 'ctl') ?? ''].some((path) => /^l/.test(basename(path)));
+  const env = programEnvironment(hasLightDBNames ? libraryFolders(bindir) : []);
+  const finished = await runProgram(runtime, { file: server, args: ['--version'], env });
+  const isLightDB = hasLightDBNames || /lightdb/i.test(finished.stdout);
+  const version = finished.ok ? parseVersion(finished.stdout, isLightDB) : undefined;
+  if (!version) {
+    throw new UsageError(`${server} --version gave no version (${lastWords(finished)}); check the installation.`);
+  }
+  return { bindir, version, env, product: isLightDB ? 'LightDB' : 'PostgreSQL' };
+}
+
+/** LightDB's programs find their libraries through LD_LIBRARY_PATH, and a shell is set up for one release only. */
+export function libraryFolders(bindir: string): string[] {
+  const lib = join(realpathSync(bindir), '../lib');
+  return [lib, join(lib, 'ltext')].filter((folder) => existsSync(folder));
+}
+
+/** Messages are read by us, so they must be in English; every other part of the locale stays the user's. */
+export function programEnvironment(libraries: string[]): NodeJS.ProcessEnv {
+  const { LC_ALL, LANGUAGE: _language, PG_COLOR: _colour, ...env } = process.env;
+  if (LC_ALL) Object.assign(env, { LANG: LC_ALL, LC_CTYPE: LC_ALL, LC_COLLATE: LC_ALL });
+  const searched = [...libraries, env.LD_LIBRARY_PATH].filter(Boolean).join(delimiter);
+  return { ...env, LC_MESSAGES: 'C', ...(searched && { LD_LIBRARY_PATH: searched }) };
+}

@@ -1,0 +1,66 @@
+import { lstatSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { UsageError } from '../errors.js';
+import { anotherRunMessage } from './lock.js';
+import { isServing, readPidFile } from './pid-file.js';
+import { isStillRunning, markerOf } from './processes.js';
+import type { Runtime } from './runtime.js';
+import { stopEverythingMarked } from './shutdown.js';
+import { isWritable, JOURNAL_FILE, type Journal, undo, WORKSPACE_PREFIX, workspaceRoots } from './workspace.js';
+
+/** Stops the servers and removes the files that a killed run left on these clusters. */
+export async function tidyAfterKilledRuns(runtime: Runtime, dataDirs: string[]): Promise<void> {
+  const markers = new Set([...dataDirs.flatMap(markerOfServer), ...markersOfWorkspaces(dataDirs)]);
+  markers.delete(runtime.workspace.marker);
+  for (const marker of markers) {
+    const [, pid, startTime = '', path = ''] = /^(\d+):(\d*):(.*)$/.exec(marker) ?? [];
+    if (isStillRunning({ pid: Number(pid), startTime })) throw new UsageError(anotherRunMessage(dataDirs.join(' or ')));
+    runtime.progress({ type: 'step', message: 'tidying up after a run that was killed' });
+    const journal = readJournal(path);
+    const isRestarted = dataDirs.some((dataDir) => serverOf(dataDir) && markerOfServer(dataDir).length === 0);
+    await stopEverythingMarked(marker);
+    // If the owner has started the cluster since, the files that we saved are out of date.
+    if (journal) undo(path, isRestarted ? { ...journal, originals: {} } : journal);
+  }
+}
+
+function serverOf(dataDir: string): number | undefined {
+  const pidFile = readPidFile(dataDir);
+  return pidFile && isServing(pidFile, dataDir) ? pidFile.pid : undefined;
+}
+
+function markerOfServer(dataDir: string): string[] {
+  const pid = serverOf(dataDir);
+  const marker = pid === undefined ? undefined : markerOf(pid);
+  return marker ? [marker] : [];
+}
+
+function markersOfWorkspaces(dataDirs: string[]): string[] {
+  return workspaceRoots()
+    .filter(isWritable)
+    .flatMap((root) => listOrNothing(root).map((name) => join(root, name)))
+    .flatMap((path) => {
+      const journal = readJournal(path);
+      const isOnOurClusters = journal?.dataDirs.some((dataDir) => dataDirs.includes(dataDir));
+      return journal && isOnOurClusters ? [`${journal.pid}:${journal.startTime}:${path}`] : [];
+    });
+}
+
+function listOrNothing(root: string): string[] {
+  try {
+    return readdirSync(root).filter((name) => name.startsWith(WORKSPACE_PREFIX));
+  } catch {
+    return [];
+  }
+}
+
+/** Anyone can write in /tmp, so only a folder that is ours and private is believed. */
+function readJournal(path: string): Journal | undefined {
+  try {
+    const stat = lstatSync(path);
+    if (!stat.isDirectory() || stat.uid !== process.geteuid?.() || (stat.mode & 0o077) !== 0) return undefined;
+    return JSON.parse(readFileSync(join(path, JOURNAL_FILE), 'utf8')) as Journal;
+  } catch {
+    return undefined;
+  }
+}

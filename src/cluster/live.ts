@@ -1,0 +1,78 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { ConnectionOptions } from 'node:tls';
+import pgpass from 'pgpass';
+import { codeOf, messageOf, UsageError } from '../errors.js';
+import { DEFAULT_PORT, type Settings } from '../run/settings.js';
+import type { Cluster } from './cluster.js';
+import { logIn, type Server, upgradeUser } from './login.js';
+import type { Runtime } from './runtime.js';
+import { findSocket } from './server.js';
+import type { Endpoint } from './session.js';
+
+/** Logs in to the running old server the way that its own clients do. */
+export async function openLive(runtime: Runtime, cluster: Cluster, settings: Settings): Promise<Server> {
+  const endpoint = liveEndpoint(cluster, settings);
+  const server = await logInWithTlsIfNeeded(runtime, endpoint).catch((error: unknown) => {
+    runtime.signal.throwIfAborted();
+    const next =
+      codeOf(error) === '42501'
+        ? 'The check needs a superuser: name the install user with -U.'
+        : 'Check -U, --host, PGPASSWORD or the password file, and pg_hba.conf.';
+    throw new UsageError(
+      `Cannot log in to the running server at ${endpoint.socket ?? `${endpoint.host}:${endpoint.port}`} as "${endpoint.user}": ${messageOf(error)}. ${next}`,
+    );
+  });
+  try {
+    const { id, isStandby } = await server.session.row<{ id: string; isStandby: boolean }>(
+      'select system_identifier::text as id, pg_is_in_recovery() as "isStandby" from pg_control_system()',
+    );
+    if (id === cluster.control.systemId && !isStandby) return server;
+    throw new UsageError(
+      `The server at ${endpoint.host}:${endpoint.port} is not the one that runs ${cluster.dataDir}. Check --host and -p.`,
+    );
+  } catch (error) {
+    await server.close();
+    throw error;
+  }
+}
+
+function liveEndpoint({ pidFile, dataDir, installation }: Cluster, settings: Settings): Endpoint {
+  const port = settings.host && settings.old.port !== DEFAULT_PORT ? settings.old.port : (pidFile?.port ?? 0);
+  const socketDir = pidFile?.socketDir && !pidFile.socketDir.startsWith('@') && resolve(dataDir, pidFile.socketDir);
+  const address = /^(\*|0\.0\.0\.0|::|)$/.test(pidFile?.listenAddress ?? '') ? undefined : pidFile?.listenAddress;
+  const host = settings.host ?? (socketDir || address || 'localhost');
+  const user = upgradeUser(settings.username);
+  const isSocket = host.startsWith('/');
+  const password = async (database: string): Promise<string | undefined> =>
+    process.env.PGPASSWORD ??
+    (await fromPasswordFile({ host, port, database, user })) ??
+    (isSocket ? fromPasswordFile({ host: 'localhost', port, database, user }) : undefined);
+  const socket = isSocket && existsSync(host) ? findSocket(host, port) : undefined;
+  return { host, port, socket, user, password, major: installation.version.major, isLive: true };
+}
+
+function fromPasswordFile(connection: Parameters<typeof pgpass>[0]): Promise<string | undefined> {
+  return new Promise((resolve) => pgpass(connection, resolve));
+}
+
+/** PGSSLMODE as libpq reads it; the driver would demand a verified certificate even for "prefer". */
+async function logInWithTlsIfNeeded(runtime: Runtime, endpoint: Endpoint): Promise<Server> {
+  const mode = endpoint.host.startsWith('/') ? 'disable' : (process.env.PGSSLMODE ?? 'prefer');
+  if (mode === 'disable') return logIn(runtime, endpoint);
+  const withTls = (): Promise<Server> => logIn(runtime, { ...endpoint, tls: tlsOptions(mode) });
+  if (mode !== 'prefer' && mode !== 'allow') return withTls();
+  return withTls().catch(() => logIn(runtime, endpoint));
+}
+
+function tlsOptions(mode: string): ConnectionOptions {
+  const file = (path: string | undefined): Buffer | undefined =>
+    path && existsSync(path) ? readFileSync(path) : undefined;
+  return {
+    ca: file(process.env.PGSSLROOTCERT),
+    cert: file(process.env.PGSSLCERT),
+    key: file(process.env.PGSSLKEY),
+    rejectUnauthorized: mode.startsWith('verify'),
+    ...(mode === 'verify-ca' && { checkServerIdentity: () => undefined }),
+  };
+}

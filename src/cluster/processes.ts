@@ -1,0 +1,65 @@
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
+import { PROGRAM_NAMES } from './names.js';
+
+/** Everything that a run starts inherits this variable: it is the proof that a process is ours to stop. */
+export const RUN_MARKER = 'LT_UPGRADE_CHECK_RUN';
+
+const SERVER_NAMES: readonly string[] = [...PROGRAM_NAMES.server, 'postmaster'];
+
+export interface ProcessInfo {
+  pid: number;
+  parent: number;
+  /** Clock ticks since boot: with the pid, it tells a process from a later one of the same number. */
+  startTime: string;
+}
+
+function attempt(read: () => string): string | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined for a process that has ended, even if nobody has reaped it yet. */
+export function processInfo(pid: number): ProcessInfo | undefined {
+  const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, 'latin1'));
+  const fields = stat?.slice(stat.lastIndexOf(')') + 2).split(' ');
+  if (!fields || fields[0] === 'Z' || fields[0] === 'X') return undefined;
+  return { pid, parent: Number(fields[1]), startTime: fields[19] ?? '' };
+}
+
+export function isStillRunning({ pid, startTime }: Pick<ProcessInfo, 'pid' | 'startTime'>): boolean {
+  return processInfo(pid)?.startTime === startTime;
+}
+
+export function listProcesses(): ProcessInfo[] {
+  return readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && processInfo(Number(name))) || []);
+}
+
+export function markerOf(pid: number): string | undefined {
+  const variables = attempt(() => readFileSync(`/proc/${pid}/environ`, 'utf8'))?.split('\0');
+  return variables?.find((variable) => variable.startsWith(`${RUN_MARKER}=`))?.slice(RUN_MARKER.length + 1);
+}
+
+export function workingFolderOf(pid: number): string | undefined {
+  return attempt(() => readlinkSync(`/proc/${pid}/cwd`));
+}
+
+export function isServerProcess(pid: number): boolean {
+  const names = [
+    attempt(() => readlinkSync(`/proc/${pid}/exe`))?.replace(/ \(deleted\)$/, ''),
+    attempt(() => readFileSync(`/proc/${pid}/comm`, 'utf8'))?.trim(),
+  ];
+  return names.some((name) => name !== undefined && SERVER_NAMES.includes(basename(name)));
+}
+
+/** False if the process is gone or belongs to another user. */
+export function sendSignal(pid: number, signal: NodeJS.Signals | 0): boolean {
+  try {
+    return process.kill(pid, signal);
+  } catch {
+    return false;
+  }
+}

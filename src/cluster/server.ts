@@ -1,0 +1,158 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { UsageError } from '../errors.js';
+import type { ClusterFiles } from './cluster.js';
+import { readControlData } from './control-data.js';
+import { commandOf } from './installation.js';
+import { isServing, readPidFile } from './pid-file.js';
+import { processInfo } from './processes.js';
+import { launch, launchError, reportCommand } from './programs.js';
+import { type Runtime, uninterruptible } from './runtime.js';
+import type { Endpoint } from './session.js';
+import { stopServer, waitUntil } from './shutdown.js';
+
+const START_LIMIT_MS = 300_000;
+const LOG_TAIL_CHARACTERS = 16_384;
+
+export interface PrivateServer {
+  address: Omit<Endpoint, 'user'>;
+  stop: () => Promise<void>;
+}
+
+/** Keeps a started server from acting by itself. The upgrade tool's servers get these too. */
+export function quietSettings(major: number): Record<string, string> {
+  return {
+    // Schedulers, subscriptions and fail-over agents are all background workers.
+    max_worker_processes: '0',
+    max_logical_replication_workers: '0',
+    // Not archive_mode=off: that would recycle WAL that is still waiting for the archive.
+    archive_command: '',
+    ...(major >= 13 && { max_slot_wal_keep_size: '-1' }),
+    ...(major >= 15 && { archive_library: '' }),
+    ...(major >= 17 && { event_triggers: 'off' }),
+    ...(major >= 18 && { idle_replication_slot_timeout: '0' }),
+  };
+}
+
+export function asServerOptions(settings: Record<string, string>): string[] {
+  return Object.entries(settings).flatMap(([name, value]) => ['-c', `${name}=${value}`]);
+}
+
+export function privateSettings(runtime: Runtime, cluster: ClusterFiles): Record<string, string> {
+  const socketDir = runtime.workspace.folder(cluster.name);
+  return {
+    ...quietSettings(cluster.installation.version.major),
+    port: String(cluster.port),
+    listen_addresses: '',
+    unix_socket_directories: socketDir,
+    unix_socket_permissions: '0700',
+    unix_socket_group: '',
+    hba_file: runtime.workspace.write(`${cluster.name}/hba.conf`, 'local all all trust\n'),
+    external_pid_file: join(socketDir, 'pid'),
+    ssl: 'off',
+    shared_buffers: '32MB',
+    huge_pages: 'off',
+    autovacuum: 'off',
+    synchronous_standby_names: '',
+    restart_after_crash: 'off',
+    logging_collector: 'off',
+    log_destination: 'stderr',
+    log_line_prefix: '',
+    log_min_messages: 'warning',
+    log_statement: 'none',
+    lc_messages: 'C',
+  };
+}
+
+/** Starts a server that only this user can reach. No settings file changes: it is all on the command line. */
+export async function startServer(
+  runtime: Runtime,
+  cluster: ClusterFiles,
+  overrides: Record<string, string> = {},
+): Promise<PrivateServer> {
+  const startedAt = performance.now();
+  const settings = asServerOptions({ ...privateSettings(runtime, cluster), ...overrides });
+  // -b is the upgrade tool's own mode: it also stops the vacuum against wraparound, which autovacuum=off does not.
+  const args = ['-D', cluster.configDir, ...cluster.optionWords, '-b', ...settings];
+  const command = commandOf(cluster.installation, 'server', args);
+  const child = launch(runtime, command);
+  const self = child.pid === undefined ? undefined : processInfo(child.pid);
+  let log = '';
+  let failure: Error | undefined;
+  child.stdout.resume();
+  child.stderr.setEncoding('utf8').on('data', (text: string) => {
+    log = (log + text).slice(-LOG_TAIL_CHARACTERS);
+  });
+  child.on('error', (error) => {
+    failure = launchError(command.file, error);
+  });
+  child.on('close', () => {
+    failure ??= startFailure(cluster, log);
+  });
+  const stop = async (): Promise<void> => {
+    if (self) await stopServer(self);
+    await waitUntil(() => !self || child.exitCode !== null || child.signalCode !== null, 1000);
+    if (child.exitCode !== 0) await recoverIfCrashed(runtime, cluster);
+  };
+  const isReady = (): boolean => {
+    const pidFile = readPidFile(cluster.dataDir);
+    return pidFile?.pid === child.pid && pidFile?.status === 'ready';
+  };
+  await waitUntil(() => failure !== undefined || runtime.signal.aborted || isReady(), START_LIMIT_MS);
+  reportCommand(runtime, command, startedAt);
+  const host = runtime.workspace.folder(cluster.name);
+  const socket = isReady() ? findSocket(host, cluster.port) : undefined;
+  if (!socket) {
+    if (self) await stopServer(self);
+    runtime.signal.throwIfAborted();
+    throw failure ?? startFailure(cluster, log);
+  }
+  const { major } = cluster.installation.version;
+  return { address: { host, socket, port: cluster.port, major, isLive: false }, stop };
+}
+
+/** The socket's name is the product's own: .s.PGSQL.5432 or .s.LIGHTDB.5432. */
+export function findSocket(folder: string, port: number): string | undefined {
+  const name = readdirSync(folder).find((entry) => entry.startsWith('.s.') && entry.endsWith(`.${port}`));
+  return name && join(folder, name);
+}
+
+export function reasonInLog(log: string): string {
+  const lines = log.split('\n').filter((line) => line.trim() !== '');
+  const telling = lines.filter((line) =>
+    /FATAL|PANIC|ERROR|DETAIL|HINT|CONTEXT|invalid|unrecognized|could not|syntax/.test(line),
+  );
+  return (telling.length > 0 ? telling : lines).slice(-8).join(' ').replace(/\s+/g, ' ') || 'its log is empty';
+}
+
+function startFailure(cluster: ClusterFiles, log: string): Error {
+  if (/files are incompatible with server/.test(log)) {
+    return new UsageError(
+      `The ${cluster.name} programs in ${cluster.installation.bindir} do not match the data in ${cluster.dataDir}: ${reasonInLog(log)} Check -b and -B against -d and -D.`,
+    );
+  }
+  return new Error(`the ${cluster.name} server would not start: ${reasonInLog(log)}`);
+}
+
+/** The cluster was cleanly shut down when we found it. If a server died in our hands, it is put back that way. */
+export async function recoverIfCrashed(interrupted: Runtime, cluster: ClusterFiles): Promise<void> {
+  if (cluster.name === 'scratch') return;
+  const runtime = uninterruptible(interrupted);
+  const pidFile = readPidFile(cluster.dataDir);
+  if (pidFile && isServing(pidFile, cluster.dataDir)) return;
+  if ((await readControlData(runtime, cluster.installation, cluster.dataDir)).state === 'shut down') return;
+  runtime.progress({ type: 'step', message: `the ${cluster.name} server died; recovering it and shutting it down` });
+  for (let attemptsLeft = 20; ; attemptsLeft--) {
+    try {
+      await startServer(runtime, cluster);
+      const server = processInfo(readPidFile(cluster.dataDir)?.pid ?? 0);
+      if (server) await stopServer(server);
+      return;
+    } catch (error) {
+      // The dead server's backends hold its shared memory for a moment longer.
+      if (attemptsLeft === 0) throw error;
+      await sleep(250);
+    }
+  }
+}

@@ -1,0 +1,203 @@
+import { Socket } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
+import pg from 'pg';
+import { codeOf, messageOf } from '../errors.js';
+import type { Runtime } from './runtime.js';
+import { pinnedSettings, startupPacket } from './session-settings.js';
+
+export interface Endpoint {
+  /** A socket's folder, or a host. */
+  host: string;
+  port: number;
+  /** The socket's full path: the driver knows only PostgreSQL's name for it. */
+  socket?: string;
+  user: string;
+  password?: (database: string) => Promise<string | undefined>;
+  tls?: ConnectionOptions;
+  major: number;
+  isLive: boolean;
+}
+
+export interface DatabaseName {
+  name: string;
+  /** The name's own bytes, which need not be UTF-8. */
+  nameBytes?: Buffer;
+}
+
+export interface SessionOptions {
+  /** Text comes back as stored, with no conversion that could fail. */
+  rawText?: boolean;
+  settings?: Record<string, string>;
+}
+
+export type Analysis =
+  { error: pg.DatabaseError; columnTypes?: undefined } | { error?: undefined; columnTypes: number[] };
+
+const CONNECT_LIMIT_MS = 20_000;
+const SILENCE_LIMIT_MS = 660_000;
+
+/** Lost connections, time-outs, locks and exhausted resources say nothing about the statement. */
+export function isAboutTheStatement(error: unknown): error is pg.DatabaseError {
+  return (
+    error instanceof pg.DatabaseError && error.severity === 'ERROR' && !/^(08|40|53|55P03|57)/.test(error.code ?? '')
+  );
+}
+
+export class Session {
+  private lost?: Error;
+
+  private constructor(
+    private readonly client: pg.Client,
+    private readonly signal: AbortSignal,
+    private readonly release: () => void,
+  ) {
+    client.on('error', (error) => {
+      this.lost ??= error;
+    });
+  }
+
+  static async open(
+    { signal }: Runtime,
+    endpoint: Endpoint,
+    database: DatabaseName,
+    { rawText, settings }: SessionOptions = {},
+  ): Promise<Session> {
+    signal.throwIfAborted();
+    const socket = new Socket();
+    const client = new pg.Client({
+      host: endpoint.host,
+      port: endpoint.port,
+      user: endpoint.user,
+      password: () => passwordFor(endpoint, database.name),
+      ssl: endpoint.tls ?? false,
+      stream: () => socket,
+      pipeline: true,
+      connectionTimeoutMillis: CONNECT_LIMIT_MS,
+    });
+    const path = endpoint.socket;
+    if (path) Object.assign(socket, { connect: () => Socket.prototype.connect.call(socket, path) });
+    const parameters = { client_encoding: rawText ? 'SQL_ASCII' : 'UTF8', ...pinnedSettings(endpoint), ...settings };
+    // The driver's own first packet can carry neither a name that is not UTF-8 nor another encoding.
+    Object.assign(client.connection, {
+      startup: () => client.connection.stream.write(startupPacket(endpoint.user, database, parameters)),
+    });
+    const destroy = (): void => void socket.destroy();
+    signal.addEventListener('abort', destroy);
+    const session = new Session(client, signal, () => {
+      signal.removeEventListener('abort', destroy);
+      socket.destroy();
+    });
+    try {
+      await client.connect();
+    } catch (error) {
+      session.release();
+      signal.throwIfAborted();
+      if (messageOf(error) !== 'timeout expired') throw error;
+      throw new Error(
+        `the server did not finish a login in ${CONNECT_LIMIT_MS / 1000} s: it hangs, or a catalog is locked`,
+      );
+    }
+    return session;
+  }
+
+  async rows<Row extends object>(sql: string, parameters: unknown[] = []): Promise<Row[]> {
+    return (await this.answer(this.client.query<Row & pg.QueryResultRow>(sql, parameters))).rows;
+  }
+
+  async row<Row extends object>(sql: string, parameters: unknown[] = []): Promise<Row> {
+    const [row] = await this.rows<Row>(sql, parameters);
+    if (!row) throw new Error('a catalog query returned no row');
+    return row;
+  }
+
+  /** Hands over each row as it arrives, so that none has to be kept. */
+  async each<Row extends object>(sql: string, onRow: (row: Row) => void): Promise<void> {
+    await this.answer(
+      new Promise((resolve, reject) => {
+        const query = new pg.Query<Row & pg.QueryResultRow>(sql);
+        this.client.query(query.on('row', onRow).on('end', resolve).on('error', reject));
+      }),
+    );
+  }
+
+  /** Runs our own statement, and returns the server's refusal if there is one. */
+  async attempt(sql: string, parameters: unknown[] = []): Promise<pg.DatabaseError | undefined> {
+    try {
+      await this.rows(sql, parameters);
+      return undefined;
+    } catch (error) {
+      if (isAboutTheStatement(error)) return error;
+      throw error;
+    }
+  }
+
+  /** Has a statement parsed and its names and types resolved. No Execute message is sent, so it cannot run. */
+  async analyse(text: string): Promise<Analysis> {
+    try {
+      const { fields } = await this.answer(
+        new Promise<pg.QueryResult>((resolve, reject) => {
+          const query = new pg.Query(text, (error, result) => (error ? reject(error) : resolve(result)));
+          query.submit = (connection) => {
+            connection.stream.cork();
+            connection.parse({ name: '', text, types: [] }, true);
+            connection.describe({ type: 'S' }, true);
+            connection.sync();
+            connection.stream.uncork();
+          };
+          this.client.query(query);
+        }),
+      );
+      return { columnTypes: fields.map((field) => field.dataTypeID) };
+    } catch (error) {
+      if (isAboutTheStatement(error)) return { error };
+      throw error;
+    }
+  }
+
+  /** Grammar only. The server refuses to prepare several statements, but only after it has parsed them all. */
+  async parses(text: string): Promise<boolean> {
+    const { error } = await this.analyse(`${text}\n;select;select`);
+    return error?.message.includes('multiple commands into a prepared statement') ?? false;
+  }
+
+  async close(): Promise<void> {
+    // Waiting for the goodbye keeps "connection reset" out of a live server's log.
+    await this.answer(this.client.end(), 1000).catch(() => {});
+    this.release();
+  }
+
+  private async answer<Result>(request: Promise<Result>, limitMs = SILENCE_LIMIT_MS): Promise<Result> {
+    const watchdog = setTimeout(() => {
+      this.lost ??= new Error('the server stopped answering');
+      this.release();
+    }, limitMs);
+    try {
+      return await request;
+    } catch (error) {
+      this.signal.throwIfAborted();
+      if (codeOf(error) === '55P03') throw new Error(`a lock is held on a catalog or table (${messageOf(error)})`);
+      if (error instanceof pg.DatabaseError) throw error;
+      throw new Error(`the connection to the server was lost (${messageOf(this.lost ?? error)})`);
+    } finally {
+      clearTimeout(watchdog);
+    }
+  }
+}
+
+async function passwordFor(endpoint: Endpoint, database: string): Promise<string> {
+  const password = await endpoint.password?.(database);
+  if (!password) throw new Error('it asks for a password; set PGPASSWORD, or add a line to the password file');
+  return password;
+}
+
+export async function withSession<Result>(
+  opening: Promise<Session>,
+  use: (session: Session) => Promise<Result>,
+): Promise<Result> {
+  const session = await opening;
+  try {
+    return await use(session);
+  } finally {
+    await session.close();
+  }
+}

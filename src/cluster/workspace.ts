@@ -1,0 +1,106 @@
+import { accessSync, constants, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { codeOf, messageOf, UsageError } from '../errors.js';
+import { processInfo } from './processes.js';
+import { stopEverythingMarked } from './shutdown.js';
+
+export const WORKSPACE_PREFIX = 'ltuc-';
+export const JOURNAL_FILE = 'run.json';
+
+/** What a later run needs to tidy up, should this one be killed. */
+export interface Journal {
+  pid: number;
+  startTime: string;
+  dataDirs: string[];
+  /** Temporary folders outside the workspace. */
+  folders: string[];
+  /** The clusters' files that starting a server rewrites, with what they held; null if they did not exist. */
+  originals: Record<string, string | null>;
+}
+
+/** A socket's path is limited to about 100 bytes, and the upgrade tool passes it through two shells. */
+export function workspaceRoots(): string[] {
+  const preferred = resolve(tmpdir());
+  return /^[\w./-]{1,60}$/.test(preferred) && preferred !== '/tmp' ? [preferred, '/tmp'] : ['/tmp'];
+}
+
+/** The place for larger temporary files, where the length of the path does not matter. */
+export function temporaryRoot(): string {
+  return isWritable(tmpdir()) ? resolve(tmpdir()) : '/tmp';
+}
+
+export function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK | constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** A run's private folder (mode 0700): it holds the sockets, and the journal of what must be undone. */
+export class Workspace {
+  readonly path: string;
+  readonly marker: string;
+  private readonly journal: Journal;
+
+  constructor() {
+    const root = workspaceRoots().find(isWritable) ?? '/tmp';
+    const startTime = processInfo(process.pid)?.startTime ?? '';
+    this.journal = { pid: process.pid, startTime, dataDirs: [], folders: [], originals: {} };
+    this.path = inTemporarySpace(root, () => mkdtempSync(join(root, WORKSPACE_PREFIX)));
+    this.marker = `${process.pid}:${startTime}:${this.path}`;
+  }
+
+  folder(name: string): string {
+    const path = join(this.path, name);
+    inTemporarySpace(this.path, () => mkdirSync(path, { recursive: true, mode: 0o700 }));
+    return path;
+  }
+
+  write(name: string, text: string): string {
+    const path = join(this.path, name);
+    inTemporarySpace(this.path, () => writeFileSync(path, text, { mode: 0o600 }));
+    return path;
+  }
+
+  /** A private folder elsewhere that is removed with the workspace, unless it is kept. */
+  outsideFolder(parent: string, prefix: string): string {
+    const path = inTemporarySpace(parent, () => mkdtempSync(join(parent, prefix)));
+    this.record({ folders: [...this.journal.folders, path] });
+    return path;
+  }
+
+  keep(folder: string): void {
+    this.record({ folders: this.journal.folders.filter((path) => path !== folder) });
+  }
+
+  record(entries: Partial<Journal>): void {
+    this.write(JOURNAL_FILE, JSON.stringify(Object.assign(this.journal, entries)));
+  }
+
+  async dispose(): Promise<void> {
+    await stopEverythingMarked(this.marker);
+    undo(this.path, this.journal);
+  }
+}
+
+export function undo(workspacePath: string, journal: Pick<Journal, 'folders' | 'originals'>): void {
+  for (const folder of [...journal.folders, workspacePath]) rmSync(folder, { recursive: true, force: true });
+  for (const [path, text] of Object.entries(journal.originals)) {
+    if (text === null) rmSync(path, { force: true });
+    else writeFileSync(path, text, { encoding: 'latin1', mode: 0o600 });
+  }
+}
+
+function inTemporarySpace<Result>(folder: string, write: () => Result): Result {
+  try {
+    return write();
+  } catch (error) {
+    const cause = codeOf(error) === 'ENOSPC' ? 'no space is left on the device' : (codeOf(error) ?? messageOf(error));
+    throw new UsageError(
+      `Temporary files cannot be written in ${folder}: ${cause}. Make room there, or choose another place with TMPDIR or --scratch-dir.`,
+    );
+  }
+}
