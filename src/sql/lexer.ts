@@ -1,0 +1,183 @@
+export interface Dialect {
+  language: 'sql' | 'plpgsql' | 'plorasql';
+  /** standard_conforming_strings is off. */
+  backslashEscapes: boolean;
+  /** q'[...]' strings; full-width spaces and commas. */
+  oracle: boolean;
+  backticks: boolean;
+}
+
+export type TokenKind = 'space' | 'comment' | 'word' | 'quoted' | 'string' | 'number' | 'parameter' | 'symbol';
+
+/** Receives every piece of the text, in order. A piece that is not closed runs to the end. */
+export type Emit = (kind: TokenKind, start: number, end: number, isClosed: boolean) => void;
+
+const SPACE = 1;
+const LETTER = 2;
+const DIGIT = 3;
+const OPERATOR = 4;
+const CLASSES = new Uint8Array(128).map((_, code) => {
+  const character = String.fromCharCode(code);
+  if (' \t\n\r\f\v'.includes(character)) return SPACE;
+  if (/[a-z_]/i.test(character)) return LETTER;
+  if (/\d/.test(character)) return DIGIT;
+  return '~!@#^&|`?+-*/%<>='.includes(character) ? OPERATOR : 0;
+});
+const DOLLAR = 36;
+const QUOTE = 39;
+const FULL_WIDTH_SPACE = 0x3000;
+const FULL_WIDTH_COMMA = 0xff0c;
+const UNCLOSED = -1;
+
+const NUMBER =
+  /0[xX][\da-fA-F_]+|0[oO][0-7_]+|0[bB][01_]+|(?:\d+(?:_\d[\d_]*)?(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?/y;
+const DOLLAR_QUOTE = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
+const PARAMETER = /\$\d+/y;
+const REST_OF_LINE = /[^\n\r]*/y;
+const COMMENT_EDGE = /\/\*|\*\//g;
+const Q_CLOSERS: Record<string, string> = { '[': ']', '(': ')', '{': '}', '<': '>' };
+
+function endOfMatch(pattern: RegExp, text: string, at: number): number {
+  pattern.lastIndex = at;
+  return pattern.test(text) ? pattern.lastIndex : at;
+}
+
+function classOf(code: number, oracle: boolean): number {
+  if (code < 128) return CLASSES[code] ?? 0;
+  if (oracle && code === FULL_WIDTH_SPACE) return SPACE;
+  return code >= 128 && !(oracle && code === FULL_WIDTH_COMMA) ? LETTER : 0;
+}
+
+/** Cuts text where the server's lexer does. It ends on any input, in time linear in its length. */
+export function scan(text: string, dialect: Dialect, emit: Emit): void {
+  const { oracle } = dialect;
+  let start = 0;
+  const cut = (kind: TokenKind, end: number): void => {
+    const stop = end === UNCLOSED ? text.length : end;
+    emit(kind, start, stop, end !== UNCLOSED);
+    start = stop;
+  };
+  while (start < text.length) {
+    const code = text.charCodeAt(start);
+    const type = classOf(code, oracle);
+    let end = start + 1;
+    if (type === SPACE) {
+      while (end < text.length && classOf(text.charCodeAt(end), oracle) === SPACE) end++;
+      cut('space', end);
+    } else if (type === LETTER) {
+      for (; end < text.length; end++) {
+        const next = text.charCodeAt(end);
+        const nextType = classOf(next, oracle);
+        if (nextType !== LETTER && nextType !== DIGIT && next !== DOLLAR) break;
+      }
+      const prefixed = end - start <= 2 ? prefixedLiteral(text, start, end, dialect) : undefined;
+      if (prefixed) cut(...prefixed);
+      else cut('word', end);
+    } else if (type === DIGIT) cut('number', endOfMatch(NUMBER, text, start));
+    else if (code === QUOTE) cut('string', endOfString(text, end, dialect.backslashEscapes));
+    else if (code === DOLLAR) cut(...dollarToken(text, start));
+    else if (text[start] === '"' || (dialect.backticks && text[start] === '`')) cut('quoted', endOfName(text, start));
+    else if (type !== OPERATOR) cut(...punctuation(text, start));
+    else if (text.startsWith('--', start)) cut('comment', endOfMatch(REST_OF_LINE, text, start));
+    else if (text.startsWith('/*', start)) cut('comment', endOfComment(text, start));
+    else {
+      const [operatorEnd, runEnd] = measureOperator(text, start, dialect);
+      cut('symbol', operatorEnd);
+      while (start < runEnd) cut('symbol', start + 1);
+    }
+  }
+}
+
+function prefixedLiteral(text: string, start: number, end: number, dialect: Dialect): [TokenKind, number] | undefined {
+  const next = text[end];
+  if (next !== "'" && next !== '&') return undefined;
+  const prefix = text.slice(start, end).toLowerCase() + next;
+  if (prefix === 'u&' && text[end + 1] === '"') return ['quoted', endOfName(text, end + 1)];
+  if (prefix === 'u&' && text[end + 1] === "'") return ['string', endOfString(text, end + 2, false)];
+  if (prefix === "e'") return ['string', endOfString(text, end + 1, true)];
+  if (prefix === "n'") return ['string', endOfString(text, end + 1, dialect.backslashEscapes)];
+  if (prefix === "b'" || prefix === "x'") return ['string', endOfString(text, end + 1, false)];
+  if (!dialect.oracle || (prefix !== "q'" && prefix !== "nq'")) return undefined;
+  const opener = text[end + 1] ?? '';
+  const close = text.indexOf(`${Q_CLOSERS[opener] ?? opener}'`, end + 2);
+  return ['string', close < 0 ? UNCLOSED : close + 2];
+}
+
+function endOfString(text: string, contentStart: number, backslashEscapes: boolean): number {
+  for (let at = contentStart; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (backslashEscapes && code === 92) at++;
+    else if (code === QUOTE) {
+      const resumesAt = text.charCodeAt(at + 1) === QUOTE ? at + 1 : continuationQuote(text, at + 1);
+      if (resumesAt === undefined) return at + 1;
+      at = resumesAt;
+    }
+  }
+  return UNCLOSED;
+}
+
+/** Two strings with a line break between them are one string. Returns where the second one opens. */
+export function continuationQuote(text: string, from: number): number | undefined {
+  let hasLineBreak = false;
+  for (let at = from; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) return hasLineBreak ? at : undefined;
+    if (code === 10 || code === 13) hasLineBreak = true;
+    else if (text.startsWith('--', at)) at = endOfMatch(REST_OF_LINE, text, at) - 1;
+    else if (classOf(code, false) !== SPACE) return undefined;
+  }
+  return undefined;
+}
+
+function endOfName(text: string, quoteAt: number): number {
+  const quote = text.charAt(quoteAt);
+  let close = text.indexOf(quote, quoteAt + 1);
+  while (close >= 0 && text[close + 1] === quote) close = text.indexOf(quote, close + 2);
+  return close < 0 ? UNCLOSED : close + 1;
+}
+
+function dollarToken(text: string, start: number): [TokenKind, number] {
+  const tagEnd = endOfMatch(DOLLAR_QUOTE, text, start);
+  if (tagEnd > start) {
+    const close = text.indexOf(text.slice(start, tagEnd), tagEnd);
+    return ['string', close < 0 ? UNCLOSED : close + tagEnd - start];
+  }
+  const parameterEnd = endOfMatch(PARAMETER, text, start);
+  return parameterEnd > start ? ['parameter', parameterEnd] : ['symbol', start + 1];
+}
+
+function endOfComment(text: string, start: number): number {
+  let depth = 0;
+  COMMENT_EDGE.lastIndex = start;
+  for (let edge = COMMENT_EDGE.exec(text); edge; edge = COMMENT_EDGE.exec(text)) {
+    depth += edge[0] === '/*' ? 1 : -1;
+    if (depth === 0) return COMMENT_EDGE.lastIndex;
+  }
+  return UNCLOSED;
+}
+
+function punctuation(text: string, start: number): [TokenKind, number] {
+  const first = text[start];
+  const second = text[start + 1];
+  if (first === ':') return ['symbol', start + (second === ':' || second === '=' ? 2 : 1)];
+  if (first !== '.') return ['symbol', start + 1];
+  if (second === '.') return ['symbol', start + 2];
+  return second && second >= '0' && second <= '9' ? ['number', endOfMatch(NUMBER, text, start)] : ['symbol', start + 1];
+}
+
+/** An operator ends in + or - only if it holds a character that standard SQL does not use: `a*-1` is `a * -1`. */
+function measureOperator(text: string, start: number, dialect: Dialect): [operatorEnd: number, runEnd: number] {
+  let runEnd = start + 1;
+  while (CLASSES[text.charCodeAt(runEnd)] === OPERATOR) {
+    if (text.startsWith('--', runEnd) || text.startsWith('/*', runEnd)) break;
+    if (dialect.backticks && text[runEnd] === '`') break;
+    runEnd++;
+  }
+  let end = runEnd;
+  if (end - start > 1 && !/[~!@#^&|`?%]/.test(text.slice(start, runEnd))) {
+    while (end - start > 1 && (text[end - 1] === '+' || text[end - 1] === '-')) end--;
+  }
+  return [end, runEnd];
+}
+
+export const PLAIN_SQL: Dialect = { language: 'sql', backslashEscapes: false, oracle: false, backticks: false };

@@ -1,0 +1,92 @@
+import type { Fragment, ProceduralName, Program, Scope, Source, Variable } from './program.js';
+import { depthChange, isName, keyAt, type Token, tokenize } from './tokens.js';
+import { testsVersion } from './version-test.js';
+
+/** A cursor over a source's tokens, which adds what it reads to a program. */
+export class Reader {
+  readonly tokens: Token[];
+  at = 0;
+  /** Variables that hold the server's version, or the outcome of a test of it. */
+  readonly versionVariables = new Set<string>();
+
+  constructor(
+    readonly source: Source,
+    readonly program: Program,
+    public scope: Scope,
+  ) {
+    this.tokens = tokenize(source.text, source.dialect);
+  }
+
+  get isDone(): boolean {
+    return this.at >= this.tokens.length;
+  }
+
+  get isOracle(): boolean {
+    return this.source.dialect.language === 'plorasql';
+  }
+
+  peek(ahead = 0): string {
+    return keyAt(this.tokens, this.at + ahead);
+  }
+
+  take(): Token | undefined {
+    return this.tokens[this.at++];
+  }
+
+  accept(...keys: string[]): boolean {
+    const isThere = keys.includes(this.peek());
+    if (isThere) this.at++;
+    return isThere;
+  }
+
+  /** Reads up to a stop word outside brackets and CASE expressions, or to the end of the statement. */
+  until(...stops: string[]): Token[] {
+    const start = this.at;
+    let brackets = 0;
+    let cases = 0;
+    let atomicBodies = 0;
+    for (let previous = ''; !this.isDone; previous = this.peek(), this.at++) {
+      const key = this.peek();
+      brackets += depthChange(key);
+      if (key === ';' && brackets <= 0 && atomicBodies === 0) break;
+      if (previous === '.' || previous === 'as') continue;
+      if (brackets <= 0 && cases === 0 && stops.includes(key)) break;
+      if (key === 'case') cases++;
+      else if (key === 'atomic' && previous === 'begin') atomicBodies++;
+      else if (key === 'end' && cases > 0) cases--;
+      else if (key === 'end' && atomicBodies > 0) atomicBodies--;
+    }
+    return this.tokens.slice(start, this.at);
+  }
+
+  add(kind: Fragment['kind'], tokens: Token[], into: string[] = [], use?: Fragment['use']): void {
+    if (tokens.length === 0) return;
+    this.program.fragments.push({ kind, tokens, into, use, source: this.source, scope: this.scope });
+    if (into.length > 0 && this.testsVersion(tokens)) for (const name of into) this.versionVariables.add(name);
+  }
+
+  testsVersion(tokens: Token[]): boolean {
+    return testsVersion(tokens, this.source, this.versionVariables);
+  }
+
+  name(token: Token | undefined, role: ProceduralName['role'] = 'reference'): void {
+    if (isName(token)) this.program.names.push({ token, role, source: this.source });
+  }
+
+  declare(variable: Omit<Variable, 'source'>): void {
+    this.program.variables.push({ ...variable, source: this.source });
+    this.program.declared.add(variable.name);
+  }
+
+  /** Reads `a, b.c` and returns the variables. */
+  targets(): string[] {
+    const variables: string[] = [];
+    do {
+      const variable = this.take();
+      this.name(variable);
+      if (variable) variables.push(variable.value);
+      while (this.accept('.')) this.name(this.take());
+    } while (this.accept(','));
+    return variables;
+  }
+}

@@ -1,0 +1,52 @@
+/** Finds which of many words a text holds, in one pass, so that most bodies need no closer look. */
+export class WordSieve {
+  private readonly byHash = new Map<number, string[]>();
+  /** Rules out nearly every word without a map look-up. */
+  private readonly filter = new Uint8Array(FILTER_SIZE);
+
+  constructor(words: Iterable<string>) {
+    for (const word of words) {
+      const hash = [...word].reduce((sum, letter) => mix(sum, FOLDED[letter.charCodeAt(0)] ?? 0), 0);
+      this.filter[hash % FILTER_SIZE] = 1;
+      this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), word]);
+    }
+  }
+
+  /** It errs towards finding: strings and comments count, and `$` and leading digits part words. */
+  find(text: string, onWord: (word: string, start: number) => void): void {
+    let hash = 0;
+    let start = -1;
+    for (let at = 0; at <= text.length; at++) {
+      const code = at < text.length ? text.charCodeAt(at) : 0;
+      const folded = code < 128 ? (FOLDED[code] as number) : 0;
+      if (folded > NINE || (folded !== 0 && start >= 0)) {
+        if (start < 0) start = at;
+        hash = mix(hash, folded);
+      } else if (start >= 0) {
+        if (this.filter[hash % FILTER_SIZE] === 1) {
+          const word = text.slice(start, at).toLowerCase();
+          if (this.byHash.get(hash)?.includes(word)) onWord(word, start);
+        }
+        hash = 0;
+        start = -1;
+      }
+    }
+  }
+
+  wordsIn(text: string): Set<string> {
+    const words = new Set<string>();
+    this.find(text, (word) => words.add(word));
+    return words;
+  }
+}
+
+const FILTER_SIZE = 2 ** 16;
+const NINE = 57;
+/** The lower-case code of each ASCII character of a word, and 0 for the rest. */
+const FOLDED = new Uint8Array(128).map((_, code) =>
+  /\w/.test(String.fromCharCode(code)) ? String.fromCharCode(code).toLowerCase().charCodeAt(0) : 0,
+);
+
+function mix(hash: number, code: number): number {
+  return (Math.imul(hash, 31) + code) & 0x3fffffff;
+}
