@@ -1,0 +1,92 @@
+import { CLASSES_OF_KIND, type KeywordName } from '../catalog/keywords.js';
+import type { Draft } from '../checks/check.js';
+import type { Code } from '../run/code.js';
+import { findUnclosed } from '../sql/tokens.js';
+import { describeKeyword, type Keyword, type KeywordChange, loses } from './categories.js';
+import type { WordUse } from './judge-program.js';
+
+export function nameSite({ named, kind, name }: KeywordName): Pick<Draft, 'objectType' | 'object'> {
+  const isParameter = kind === 'parameter' || kind === 'result column';
+  return isParameter
+    ? { objectType: kind, object: `${name} of ${named.object}` }
+    : { objectType: named.objectType, object: named.object };
+}
+
+export function nameBreaks({ kind }: KeywordName, change: KeywordChange | undefined): boolean {
+  return change !== undefined && CLASSES_OF_KIND[kind].some((nameClass) => loses(change, nameClass));
+}
+
+export function brokenName(entry: KeywordName, keyword: Keyword, version: string): Draft {
+  const how =
+    entry.kind === 'parameter'
+      ? 'calls that pass it by name'
+      : entry.kind === 'routine'
+        ? 'calls'
+        : 'queries that name it';
+  return {
+    ...nameSite(entry),
+    kind: 'reserved-name',
+    severity: 'error',
+    subject: entry.name,
+    message: `${describeKeyword(entry.name, keyword, version)}. The object survives the upgrade, but ${how} without quotes, the application's included, will fail or mean something else.`,
+    remedy: `rename it, or write "${entry.name}" in double quotes wherever it is used.`,
+  };
+}
+
+export function strictUse(site: Partial<Draft>, word: string, keyword: Keyword, version: string): Draft {
+  return {
+    ...site,
+    kind: 'strict-keyword',
+    severity: 'error',
+    subject: word,
+    message: shared(`${describeKeyword(word, keyword, version)}, and --strict allows no keyword as an identifier.`),
+    remedy: shared(`rename it, or accept the word with --allow-keyword ${word}.`),
+  };
+}
+
+const sharedTexts = new Map<string, string>();
+
+/** Thousands of findings have the same sentence; they need not each hold a copy. */
+function shared(text: string): string {
+  if (!sharedTexts.has(text)) sharedTexts.set(text, text);
+  return sharedTexts.get(text) ?? text;
+}
+
+export function brokenUse(code: Code, use: WordUse, keyword: Keyword, version: string): Draft {
+  const { word, outcome, isDynamic, start, end } = use;
+  const { routine, extension } = code.stored;
+  const consequences = {
+    'stops-parsing': `so this ${isDynamic ? 'dynamic SQL' : 'code'} will no longer parse`,
+    'changes-meaning': 'so this will no longer refer to your own name: the server will read it as its own syntax',
+    unsettled: 'and whether this use will break cannot be established',
+    harmless: '',
+  };
+  const isCertain = outcome !== 'unsettled';
+  return {
+    ...code.at(use),
+    kind: isCertain ? 'reserved-in-code' : 'unsettled-in-code',
+    severity: isCertain ? 'error' : 'warning',
+    subject: word,
+    message: `${describeKeyword(word, keyword, version)}, ${consequences[outcome]}.`,
+    remedy: code.remedy(`${isCertain ? '' : 'if it is a name here, '}write "${word}" in double quotes, or rename it.`),
+    repairs:
+      isCertain && routine && !extension
+        ? [{ kind: 'quote-word', routine: routine.oid, span: { start, end }, word }]
+        : undefined,
+  };
+}
+
+export function unclosedText(code: Code): Draft[] {
+  const unclosed = code.dialect && findUnclosed(code.text, code.dialect);
+  if (!unclosed) return [];
+  const what = unclosed.kind === 'quoted' ? 'quoted name' : unclosed.kind;
+  return [
+    {
+      ...code.at({ start: unclosed.start, end: unclosed.start + 2 }),
+      kind: 'unterminated-text',
+      severity: 'warning',
+      message: `This ${what} is unterminated, so the rest of the body was not read. The routine cannot run as it stands.`,
+      remedy: code.remedy(`close the ${what}, or drop the routine.`),
+    },
+  ];
+}

@@ -1,0 +1,133 @@
+import { AnswerCache } from '../answer-cache.js';
+import { builtinsOf } from '../catalog/builtins.js';
+import { isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
+import { findKeywordNames, type KeywordName, MODE_SETTING, readKeywords, readMode } from '../catalog/keywords.js';
+import { Session } from '../cluster/session.js';
+import { getOrAdd, once } from '../collections.js';
+import { messageOf } from '../errors.js';
+import { type Database, majorsOf, type Servers } from '../run/context.js';
+import { modeOf } from '../run/stored-code.js';
+import { incrementalKeywords, type KeywordChange, type Keywords } from './categories.js';
+import type { Judge } from './judge-program.js';
+import type { Parses } from './parser.js';
+
+/** The two servers' keywords and parsers in one compatibility mode. */
+export interface ModeGrammar {
+  oldKeywords: Keywords;
+  newKeywords: Keywords;
+  changes: Map<string, KeywordChange>;
+  /** The words to look for: the incremental ones, or all under --strict. */
+  sought: Set<string>;
+  oldAnswers: AnswerCache<boolean>;
+  newParses: Parses;
+}
+
+const state = once((_: Servers) => ({ modes: new Map<string, Promise<ModeGrammar>>(), sessions: [] as Session[] }));
+
+export function grammarOfMode(servers: Servers, mode: string, oldSession: Session): Promise<ModeGrammar> {
+  return getOrAdd(state(servers).modes, mode, async (): Promise<ModeGrammar> => {
+    const newSession = await newSessionInMode(servers, mode);
+    const [oldKeywords, newKeywords] = await Promise.all([readKeywords(oldSession), readKeywords(newSession)]);
+    const changes = incrementalKeywords(oldKeywords, newKeywords);
+    const newAnswers = new AnswerCache<boolean>();
+    return {
+      oldKeywords,
+      newKeywords,
+      changes,
+      sought: new Set((servers.settings.strict ? newKeywords : changes).keys()),
+      oldAnswers: new AnswerCache(),
+      newParses: (text) => newAnswers.get(text, () => newSession.parses(text)),
+    };
+  });
+}
+
+/** Ends the use of the grammars, and returns those that could be read. */
+export async function closeGrammars(servers: Servers): Promise<ModeGrammar[]> {
+  const { modes, sessions } = state(servers);
+  const results = await Promise.allSettled(modes.values());
+  await Promise.all(sessions.map((session) => session.close()));
+  return results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
+}
+
+/** A database of the new cluster that has the mode, or else a session that asks for it. */
+async function newSessionInMode(servers: Servers, mode: string): Promise<Session> {
+  const { runtime, newServer } = servers;
+  if ((await readMode(newServer.session)) === mode) return newServer.session;
+  const databases = (await listDatabases(newServer.session)).filter(isScannable);
+  const openers = [
+    ...databases.map((database) => () => openDatabase(runtime, newServer.endpoint, database)),
+    () =>
+      Session.open(
+        runtime,
+        newServer.endpoint,
+        { name: newServer.homeDatabase },
+        { settings: { [MODE_SETTING]: mode } },
+      ),
+  ];
+  let reason = 'it stays in another mode';
+  for (const open of openers) {
+    try {
+      const session = await open();
+      state(servers).sessions.push(session);
+      if ((await readMode(session)) === mode) return session;
+    } catch (error) {
+      reason = messageOf(error);
+    }
+  }
+  throw new Error(`the new server cannot be asked for its keywords in ${mode} mode: ${reason}`);
+}
+
+export const grammarOf = once(async (database: Database) =>
+  grammarOfMode(database.servers, await modeOf(database), database.session),
+);
+
+export const keywordNamesOf = once(async (database: Database): Promise<KeywordName[]> => {
+  const { sought } = await grammarOf(database);
+  return sought.size > 0 ? findKeywordNames(database.session, [...sought]) : [];
+});
+
+const builtinNames = once(async ({ oldServer }: Servers) => {
+  const { functions, types } = await builtinsOf(oldServer);
+  return {
+    builtinFunctions: new Set(functions.map(({ name }) => name)),
+    builtinTypes: new Set(
+      types.filter(({ kind, schema }) => kind !== 'c' && schema !== 'information_schema').map(({ name }) => name),
+    ),
+  };
+});
+
+/** `onlyChanges` judges as the default mode does, even under --strict. */
+export async function createJudge(database: Database, onlyChanges: boolean): Promise<Judge> {
+  const { servers, session } = database;
+  const [grammar, names, builtins] = await Promise.all([
+    grammarOf(database),
+    keywordNamesOf(database),
+    builtinNames(servers),
+  ]);
+  // LightDB ships many of its built-ins as extensions.
+  const isBuiltin = ({ named }: KeywordName): boolean =>
+    servers.old.installation.product === 'LightDB' && named.extension !== undefined;
+  const namesOf = (kind: string | undefined, builtin: boolean): string[] =>
+    names.filter((entry) => (!kind || entry.kind === kind) && isBuiltin(entry) === builtin).map(({ name }) => name);
+  const withExtensions = (base: Set<string>, more: string[]): Set<string> =>
+    more.length > 0 ? new Set([...base, ...more]) : base;
+  const sought = onlyChanges ? grammar.changes : grammar.sought;
+  return {
+    old: {
+      keywords: grammar.oldKeywords,
+      parses: (text) => grammar.oldAnswers.get(text, () => session.parses(text)),
+      vocabulary: {
+        builtinFunctions: withExtensions(builtins.builtinFunctions, namesOf('routine', true)),
+        builtinTypes: withExtensions(builtins.builtinTypes, namesOf('type', true)),
+        ownFunctions: new Set(namesOf('routine', false)),
+        ownTypes: new Set(namesOf('type', false)),
+        ownNames: new Set(namesOf(undefined, false)),
+      },
+    },
+    new: { keywords: grammar.newKeywords, parses: grammar.newParses },
+    changes: grammar.changes,
+    isSought: (word) => sought.has(word),
+    parsesTargets: majorsOf(servers).to >= 14,
+    verdicts: new AnswerCache(),
+  };
+}

@@ -1,0 +1,44 @@
+import type { Draft } from '../checks/check.js';
+import { getOrAdd } from '../collections.js';
+import { compareText, count } from '../text.js';
+import { describeKeyword, type Keyword } from './categories.js';
+
+const MOST_LISTED = 100;
+
+export type Site = Pick<Draft, 'database' | 'objectType' | 'object' | 'line' | 'column' | 'excerpt' | 'underline'>;
+
+interface Tally {
+  keyword: Keyword;
+  objects: number;
+  first: { label: string; site: Site }[];
+}
+
+/** Uses of new keywords that break nothing. They become one warning a word, however many there are. */
+export class HarmlessUses {
+  private readonly tallies = new Map<string, Tally>();
+
+  /** `locate` is called only for the sites that will be listed. */
+  add(word: string, keyword: Keyword, object: Site, locate: () => Site = () => object): void {
+    const tally = getOrAdd(this.tallies, word, (): Tally => ({ keyword, objects: 0, first: [] }));
+    const label = `${object.database ? `${object.database}: ` : ''}${object.objectType} ${object.object}`;
+    tally.objects++;
+    // Keeping the first in sorted order makes the report the same whichever database finishes first.
+    if (tally.first.length === MOST_LISTED && compareText(label, tally.first.at(-1)?.label) >= 0) return;
+    const position = tally.first.findIndex((entry) => compareText(label, entry.label) < 0);
+    tally.first.splice(position < 0 ? tally.first.length : position, 0, { label, site: { ...object, ...locate() } });
+    tally.first.splice(MOST_LISTED);
+  }
+
+  findings(version: string): Draft[] {
+    return [...this.tallies].map(([word, { keyword, objects, first }]) => ({
+      ...first[0]?.site,
+      kind: 'keyword-in-use',
+      severity: 'warning',
+      subject: word,
+      identity: word,
+      message: `${describeKeyword(word, keyword, version)}. It is a name in ${count(objects, 'object')}, where it goes on working${keyword.isBareLabel ? '' : '; as a column alias it needs AS'}.`,
+      remedy: `nothing has to change. To be safe in later versions, rename it or write "${word}" in double quotes.`,
+      related: first.length > 1 ? first.slice(1).map(({ label }) => label) : undefined,
+    }));
+  }
+}

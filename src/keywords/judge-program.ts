@@ -1,0 +1,90 @@
+import type { AnswerCache } from '../answer-cache.js';
+import { type Fragment, isUnder, type Program, type Source, type Span, spanOf } from '../sql/program.js';
+import { findUnclosed, isName, keyAt, tokenize } from '../sql/tokens.js';
+import { loses } from './categories.js';
+import { type Grammars, judgeFragment, type Outcome, type Use } from './judge-fragment.js';
+import { shapeOf, textOf } from './parser.js';
+
+export interface WordUse extends Span {
+  word: string;
+  outcome: Outcome;
+  isDynamic: boolean;
+}
+
+export interface Judge extends Grammars {
+  isSought: (word: string) => boolean;
+  /** From PostgreSQL 14 on, PL/pgSQL gives the left side of an assignment to the SQL parser too. */
+  parsesTargets: boolean;
+  /** By shape: valid for one database, whose names are part of the judgement. */
+  verdicts: AnswerCache<Use[]>;
+}
+
+/** Every identifier in a program that is a sought word, in the order of the text. */
+export async function judgeProgram(program: Program, judge: Judge): Promise<WordUse[]> {
+  const uses: WordUse[] = [];
+  const add = (source: Source, token: Span & { value: string }, outcome: Outcome): void => {
+    uses.push({ ...spanOf(source, token), word: token.value, outcome, isDynamic: source.depth > 0 });
+  };
+  for (const fragment of program.fragments) {
+    const { tokens, source, scope } = fragment;
+    const indexes: number[] = [];
+    for (let index = 0; index < tokens.length; index++) {
+      const token = tokens[index];
+      if (isName(token) && judge.isSought(token.value) && !isTriggerRow(token.key, program)) indexes.push(index);
+    }
+    if (indexes.length === 0) continue;
+    for (const { index, outcome } of await judgeCached(fragment, indexes, judge)) {
+      const token = tokens[index];
+      if (!token) continue;
+      const isOwnAffair = fragment.kind === 'target' && index === 0 && !judge.parsesTargets;
+      const isShielded = outcome !== 'harmless' && isUnder(scope, ({ testsVersion }) => testsVersion);
+      add(source, token, isOwnAffair ? 'harmless' : isShielded ? 'unsettled' : outcome);
+    }
+  }
+  for (const { token, source, role } of program.names) {
+    if (!judge.isSought(token.value) || isTriggerRow(token.key, program)) continue;
+    // PL/pgSQL reads its own names with a keyword list of its own. That cannot be shown of plorasql.
+    const change =
+      source.dialect.language === 'plorasql' && role !== 'reference' ? judge.changes.get(token.key) : undefined;
+    add(
+      source,
+      token,
+      change && loses(change, role === 'routine' ? 'function' : 'column') ? 'stops-parsing' : 'harmless',
+    );
+  }
+  for (const source of program.looseStrings) {
+    for (const [token, outcome] of looseWords(source, judge)) add(source, token, outcome);
+  }
+  return uses.sort((left, right) => left.start - right.start);
+}
+
+function isTriggerRow(word: string, { declared }: Program): boolean {
+  return (word === 'new' || word === 'old') && !declared.has(word);
+}
+
+function judgeCached(fragment: Fragment, indexes: number[], judge: Judge): Promise<Use[]> {
+  const { tokens, source } = fragment;
+  const pieces = shapeOf(
+    fragment,
+    (word) => word === 'pg_catalog' || judge.old.keywords.has(word) || judge.new.keywords.has(word),
+  );
+  const sought = indexes.map((index) => `${index}${tokens[index]?.value}`).join();
+  const key = `${fragment.kind} ${source.hasGaps} ${source.dialect.oracle} ${sought} ${textOf(fragment, pieces)}`;
+  return judge.verdicts.get(key, () => judgeFragment(fragment, indexes, judge));
+}
+
+/** A piece of SQL with no known place in a statement: a newly restricted word in it may or may not break. */
+function looseWords(source: Source, judge: Judge): [Span & { value: string }, Outcome][] {
+  // It may begin or end inside a quoted value, and then quotes say nothing.
+  const text = findUnclosed(source.text, source.dialect)
+    ? source.text.replace(/['"$]|\/\*/g, (mark) => ' '.repeat(mark.length))
+    : source.text;
+  const tokens = tokenize(text, source.dialect);
+  const { builtinFunctions, builtinTypes, ownFunctions } = judge.old.vocabulary;
+  return tokens.flatMap((token, index): [Span & { value: string }, Outcome][] => {
+    const change = judge.changes.get(token.key);
+    if (!change || !judge.isSought(token.key) || keyAt(tokens, index - 1) === '.') return [];
+    const isBuiltin = (builtinFunctions.has(token.key) || builtinTypes.has(token.key)) && !ownFunctions.has(token.key);
+    return !isBuiltin && (loses(change, 'column') || loses(change, 'function')) ? [[token, 'unsettled']] : [];
+  });
+}
