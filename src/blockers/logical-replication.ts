@@ -1,0 +1,88 @@
+import { findObjects } from '../catalog/objects.js';
+import { keepsLogicalReplication, replicationState } from '../catalog/replication.js';
+import { currentValue } from '../catalog/settings.js';
+import type { Draft } from '../checks/check.js';
+import { type Database, majorsOf, type Servers } from '../run/context.js';
+
+function blocker(kind: string, objectType: string, object: string, cause: string, remedy: string): Draft {
+  return {
+    kind,
+    severity: 'error',
+    objectType,
+    object,
+    subject: object,
+    message: `${cause}, so the upgrade will refuse to run.`,
+    remedy,
+  };
+}
+
+/** What the new cluster needs in order to take over slots and subscriptions. */
+export async function judgeReplicationSettings(servers: Servers): Promise<Draft[]> {
+  if (!keepsLogicalReplication(servers)) return [];
+  const { slots, subscriptions } = await replicationState(servers.oldServer);
+  const logical = slots.filter(({ isLogical }) => isLogical);
+  const findings: Draft[] = [];
+  const demand = async (name: string, isEnough: (value: string) => boolean, wanted: string): Promise<void> => {
+    const value = await currentValue(servers.newServer, name);
+    if (value === undefined || isEnough(value)) return;
+    const cause = `It is ${value} on the new cluster, too low for the old cluster's logical replication`;
+    findings.push(
+      blocker(
+        'replication-setting',
+        'setting',
+        name,
+        cause,
+        `set it to ${wanted} in the new cluster's configuration, or with -O.`,
+      ),
+    );
+  };
+  if (logical.length > 0 && majorsOf(servers).to <= 18)
+    await demand('wal_level', (value) => value === 'logical', 'logical');
+  await demand('max_replication_slots', (value) => Number(value) >= logical.length, `${logical.length} or more`);
+  await demand(
+    'max_active_replication_origins',
+    (value) => Number(value) >= subscriptions.length,
+    `${subscriptions.length} or more`,
+  );
+  for (const { name } of subscriptions.filter(({ hasOrigin }) => !hasOrigin)) {
+    findings.push(
+      blocker(
+        'subscription-state',
+        'subscription',
+        name,
+        'Its replication origin is missing',
+        'drop it and create it again.',
+      ),
+    );
+  }
+  return findings;
+}
+
+export async function judgeReplicationState({ name, session, servers }: Database): Promise<Draft[]> {
+  if (!keepsLogicalReplication(servers)) return [];
+  const findings: Draft[] = [];
+  // A live slot is always behind, and the function that tells exists in this form only in 17 and 18.
+  const canAsk = !servers.settings.live && majorsOf(servers).from <= 18;
+  for (const slot of (await replicationState(servers.oldServer)).slots.filter(({ database }) => database === name)) {
+    const isBehind = async (): Promise<boolean> =>
+      (await session.rows('select where not binary_upgrade_logical_slot_has_caught_up($1)', [slot.name])).length > 0;
+    if (!slot.isInvalid && !(canAsk && (await isBehind()))) continue;
+    const cause = slot.isInvalid ? 'It has been invalidated' : 'It has changes that its consumer has not read';
+    findings.push(
+      blocker('slot-state', 'replication slot', slot.name, cause, 'let its consumer catch up, or drop it.'),
+    );
+  }
+  const syncing = `select 'pg_class'::regclass::oid as "classId", srrelid as "objectId" from pg_subscription_rel where srsubstate not in ('i', 'r')`;
+  for (const { named } of await findObjects(session, syncing)) {
+    findings.push(
+      blocker(
+        'subscription-state',
+        named.objectType,
+        named.object,
+        'A subscription is still copying it',
+        'let the first copy finish.',
+      ),
+    );
+  }
+  return findings;
+}

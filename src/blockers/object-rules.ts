@@ -1,0 +1,63 @@
+import { directUses } from '../builtins/stored-uses.js';
+import { FIRST_USER_OID, findObjects, identify } from '../catalog/objects.js';
+import type { Draft } from '../checks/check.js';
+import { type Database, majorsOf, newVersionOf } from '../run/context.js';
+
+interface Rule extends Pick<Draft, 'kind' | 'message'> {
+  /** It applies to an upgrade from before this major to this one or later, as in pg_upgrade's check.c. */
+  changedIn: number;
+  sql: string;
+  remedy: (subject: string) => string;
+}
+
+const RULES: Rule[] = [
+  {
+    kind: 'postfix-operator',
+    changedIn: 14,
+    sql: `select tableoid as "classId", oid as "objectId", oprcode::regprocedure::text as subject
+            from pg_operator where oid >= ${FIRST_USER_OID} and oprright = 0`,
+    message: 'PostgreSQL 14 removed postfix operators, so the upgrade will refuse to run.',
+    remedy: (routine) => `drop it, and call ${routine} instead.`,
+  },
+  {
+    kind: 'encoding-conversion',
+    changedIn: 14,
+    sql: `select tableoid as "classId", oid as "objectId", conproc::text as subject from pg_conversion where oid >= ${FIRST_USER_OID}`,
+    message: 'PostgreSQL 14 changed the signature of conversion functions, so the upgrade will refuse to run.',
+    remedy: (routine) => `drop it, and create it again afterwards with a ${routine} of the new signature.`,
+  },
+  {
+    kind: 'nullable-child-column',
+    changedIn: 18,
+    sql: `select distinct 'pg_class'::regclass::oid as "classId", child.attrelid as "objectId", child.attnum as "subId", child.attname as subject
+            from pg_inherits join pg_attribute parent on parent.attrelid = inhparent and parent.attnum > 0 and parent.attnotnull
+            join pg_attribute child on child.attrelid = inhrelid and child.attname = parent.attname and not child.attnotnull`,
+    message:
+      "Its parent's column is NOT NULL and it is not, which PostgreSQL 18 does not allow, so the upgrade will refuse to run.",
+    remedy: (column) => `SET NOT NULL on ${column} in the child table.`,
+  },
+];
+
+export async function judgeByRules({ session, servers }: Database): Promise<Draft[]> {
+  const { from, to } = majorsOf(servers);
+  const findings: Draft[] = [];
+  for (const { kind, sql, message, remedy } of RULES.filter(({ changedIn }) => from < changedIn && to >= changedIn)) {
+    for (const { named, subject } of await findObjects<{ subject: string }>(session, sql)) {
+      findings.push({ ...named, kind, severity: 'error', subject, message, remedy: remedy(subject) });
+    }
+  }
+  return findings;
+}
+
+export async function judgePolymorphics(database: Database): Promise<Draft[]> {
+  const uses = (await directUses(database)).filter(({ isPolymorphic }) => isPolymorphic);
+  return (await identify(database.session, uses)).map(({ named, subject }) => ({
+    ...named,
+    kind: 'changed-polymorphic',
+    severity: 'error',
+    subject,
+    message: `It is built on ${subject}, a signature that ${newVersionOf(database.servers)} does not have, so it cannot be restored.`,
+    remedy:
+      "drop it, and create it again afterwards with the function's new argument types (anycompatiblearray, anycompatible).",
+  }));
+}

@@ -1,0 +1,28 @@
+import type { BuiltinFunction, BuiltinOperator } from '../catalog/builtins.js';
+import { getOrAdd, once } from '../collections.js';
+import type { Servers } from '../run/context.js';
+import { quoteName } from '../sql/quote.js';
+
+const NOT_FOUND = ['42883', '42725', '42601', '42704', '3F000'];
+
+/** A type that a call could pass for a polymorphic parameter. */
+export function sampleType(type: string): string {
+  if (!/^"?any/.test(type)) return type;
+  if (type.endsWith('array') && !type.endsWith('nonarray')) return 'integer[]';
+  return type.endsWith('multirange') ? 'int4multirange' : type.endsWith('range') ? 'int4range' : 'integer';
+}
+
+const answers = once((_: Servers) => new Map<string, Promise<boolean>>());
+
+/** Whether the new server finds something for a use of a built-in whose exact signature it lacks. */
+export function stillResolves(servers: Servers, builtin: BuiltinFunction | BuiltinOperator): Promise<boolean> {
+  const value = (type: string | null): string => (type ? `null::${sampleType(type)}` : '');
+  const use =
+    'argumentTypes' in builtin
+      ? `${builtin.schema}.${quoteName(builtin.name)}(${builtin.argumentTypes.split(', ').map(value).join(', ')})`
+      : `(${value(builtin.left)} operator(${builtin.schema}.${builtin.name}) ${value(builtin.right)})`;
+  return getOrAdd(answers(servers), use, async () => {
+    const { error } = await servers.newServer.session.analyse(`select ${use}`);
+    return !NOT_FOUND.includes(error?.code ?? '');
+  });
+}

@@ -1,0 +1,51 @@
+import type { Runtime } from '../cluster/runtime.js';
+import { type Endpoint, Session, type SessionOptions } from '../cluster/session.js';
+
+export interface Locale {
+  encoding: string;
+  collate: string;
+  ctype: string;
+  /** c for libc, i for ICU, b for built-in. */
+  provider: string;
+  providerLocale: string | null;
+}
+
+export interface DatabaseInfo extends Locale {
+  oid: number;
+  name: string;
+  nameBytes: Buffer;
+  allowsConnections: boolean;
+  /** A DROP DATABASE was interrupted. */
+  isInvalid: boolean;
+}
+
+// Going through JSON reads the columns that only some versions have.
+const DATABASES = `
+  select d.oid, datname as name, namesend(datname) as "nameBytes", pg_encoding_to_char(encoding) as encoding,
+         datcollate as collate, datctype as ctype, coalesce(j ->> 'datlocprovider', 'c') as provider,
+         coalesce(j ->> 'datlocale', j ->> 'daticulocale') as "providerLocale",
+         datallowconn as "allowsConnections", datconnlimit = -2 as "isInvalid"
+    from pg_database d, to_jsonb(d) j order by datname`;
+
+export function listDatabases(session: Session): Promise<DatabaseInfo[]> {
+  return session.rows<DatabaseInfo>(DATABASES);
+}
+
+/** The upgrade makes template0 anew, and copies every other database. */
+export function isCopied({ name, isInvalid }: DatabaseInfo): boolean {
+  return name !== 'template0' && !isInvalid;
+}
+
+export function isScannable(database: DatabaseInfo): boolean {
+  return isCopied(database) && database.allowsConnections;
+}
+
+export function openDatabase(
+  runtime: Runtime,
+  endpoint: Endpoint,
+  database: DatabaseInfo,
+  options: SessionOptions = {},
+): Promise<Session> {
+  const hasNoConversion = ['SQL_ASCII', 'MULE_INTERNAL'].includes(database.encoding);
+  return Session.open(runtime, endpoint, database, { ...options, rawText: options.rawText || hasNoConversion });
+}

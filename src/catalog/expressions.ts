@@ -1,0 +1,95 @@
+import type { Session } from '../cluster/session.js';
+import { MAX_ROUTINE_BYTES } from '../sql/program.js';
+import { FIRST_USER_OID, identify, type ObjectRef } from './objects.js';
+import type { StoredCode } from './routines.js';
+
+/** A catalog column that holds a parsed expression or query. */
+interface ExpressionColumn {
+  catalog: string;
+  column: string;
+  /** The SQL that turns it back into text. */
+  text: string;
+  since?: number;
+  /** Where the row stands for an object of another catalog. */
+  owner?: [catalog: string, idColumn: string];
+}
+
+const asExpression = (catalog: string, column: string, relation: string): ExpressionColumn => ({
+  catalog,
+  column,
+  text: `'SELECT ' || pg_get_expr(${column}, ${relation})`,
+});
+
+const COLUMNS: ExpressionColumn[] = [
+  {
+    catalog: 'pg_rewrite',
+    column: 'ev_action',
+    text: `case when rulename = '_RETURN' then pg_get_viewdef(ev_class) else pg_get_ruledef(oid) end`,
+  },
+  { catalog: 'pg_rewrite', column: 'ev_qual', text: 'null::text' },
+  asExpression('pg_attrdef', 'adbin', 'adrelid'),
+  asExpression('pg_constraint', 'conbin', 'conrelid'),
+  { ...asExpression('pg_index', 'indexprs', 'indrelid'), owner: ['pg_class', 'indexrelid'] },
+  { ...asExpression('pg_index', 'indpred', 'indrelid'), owner: ['pg_class', 'indexrelid'] },
+  { ...asExpression('pg_partitioned_table', 'partexprs', 'partrelid'), owner: ['pg_class', 'partrelid'] },
+  asExpression('pg_policy', 'polqual', 'polrelid'),
+  asExpression('pg_policy', 'polwithcheck', 'polrelid'),
+  { catalog: 'pg_trigger', column: 'tgqual', text: 'pg_get_triggerdef(oid)' },
+  asExpression('pg_type', 'typdefaultbin', '0'),
+  asExpression('pg_proc', 'proargdefaults', '0'),
+  { catalog: 'pg_proc', column: 'prosqlbody', text: 'pg_get_function_sqlbody(oid)', since: 14 },
+  { ...asExpression('pg_statistic_ext', 'stxexprs', 'stxrelid'), since: 14 },
+  { ...asExpression('pg_publication_rel', 'prqual', 'prrelid'), since: 15 },
+];
+
+const DEPARSE_BATCH = 100;
+
+function selectFrom({ catalog, column, owner }: ExpressionColumn, value: string): string {
+  const [ownerCatalog, id] = owner ?? [catalog, 'oid'];
+  return `select '${ownerCatalog}'::regclass::oid as "classId", ${id} as "objectId", ${value} as value
+            from ${catalog} where ${id} >= ${FIRST_USER_OID} and ${column} is not null`;
+}
+
+function columnsOf(major: number): ExpressionColumn[] {
+  return COLUMNS.filter(({ since = 0 }) => since <= major);
+}
+
+/** Every stored expression in the server's own notation, which names built-ins by OID. */
+export function eachNodeTree(
+  session: Session,
+  major: number,
+  onTree: (owner: ObjectRef, tree: string) => void,
+): Promise<void> {
+  const sql = columnsOf(major).map((entry) => selectFrom(entry, `${entry.column}::text`));
+  return session.each<ObjectRef & { value: string }>(sql.join(' union all '), ({ classId, objectId, value }) =>
+    onTree({ classId, objectId }, value),
+  );
+}
+
+/** The same as SQL text. The batches are small because writing a view out locks its tables. */
+export async function* definitionBatches(session: Session, major: number): AsyncGenerator<StoredCode[]> {
+  for (const entry of columnsOf(major)) {
+    const id = entry.owner?.[1] ?? 'oid';
+    const sql = `${selectFrom(entry, entry.text)} and ${id} > $1 order by ${id} limit ${DEPARSE_BATCH}`;
+    for (let last: number | undefined = 0; last !== undefined; ) {
+      const rows: (ObjectRef & { value: string | null })[] = await session.rows(sql, [last]);
+      last = rows.length === DEPARSE_BATCH ? rows.at(-1)?.objectId : undefined;
+      yield (
+        await identify(
+          session,
+          rows.filter(({ value }) => value !== null),
+        )
+      ).map(({ named, value }) => ({
+        ...named,
+        language: 'sql',
+        text: (value?.length ?? 0) > MAX_ROUTINE_BYTES ? null : asStatements(value ?? ''),
+        isStoredParsed: true,
+      }));
+    }
+  }
+}
+
+/** A SQL-standard body is not a statement by itself. Blanks keep its lines and columns where they were. */
+function asStatements(text: string): string {
+  return text.replace(/^RETURN /, 'SELECT ').replace(/^BEGIN ATOMIC/, (words) => ' '.repeat(words.length));
+}

@@ -1,0 +1,123 @@
+import type { Session } from '../cluster/session.js';
+import type { Category, Keywords, NameClass } from '../keywords/categories.js';
+import {
+  FIRST_USER_OID,
+  findObjects,
+  identify,
+  type NamedObject,
+  type ObjectRef,
+  UNDUMPED_SCHEMAS,
+} from './objects.js';
+
+export const MODE_SETTING = 'lightdb_dblevel_syntax_compatible_type';
+
+export async function readKeywords(session: Session): Promise<Keywords> {
+  const rows = await session.rows<{ word: string; catcode: Category; barelabel?: boolean }>(
+    'select * from pg_get_keywords()',
+  );
+  return new Map(
+    rows.map(({ word, catcode, barelabel }) => [word, { category: catcode, isBareLabel: barelabel ?? false }]),
+  );
+}
+
+/** LightDB's compatibility mode in lower case. Without one it is "off", as on PostgreSQL. */
+export async function readMode(session: Session): Promise<string> {
+  const { mode } = await session.row<{ mode: string | null }>('select current_setting($1, true) as mode', [
+    MODE_SETTING,
+  ]);
+  return mode?.toLowerCase() || 'off';
+}
+
+export type NameKind = 'name' | 'schema-of-types' | 'routine' | 'type' | 'parameter' | 'result column' | 'role';
+
+export interface KeywordName {
+  name: string;
+  kind: NameKind;
+  named: NamedObject;
+}
+
+export const CLASSES_OF_KIND: Record<NameKind, NameClass[]> = {
+  name: ['column'],
+  // A type's qualified name starts with a word of the function class.
+  'schema-of-types': ['column', 'function'],
+  routine: ['function'],
+  type: ['function'],
+  parameter: ['function'],
+  'result column': ['column'],
+  role: ['role'],
+};
+
+const OTHER_NAMES = Object.entries({
+  pg_constraint: 'conname',
+  pg_policy: 'polname',
+  pg_rewrite: 'rulename',
+  pg_collation: 'collname',
+  pg_conversion: 'conname',
+  pg_statistic_ext: 'stxname',
+  pg_event_trigger: 'evtname',
+  pg_foreign_server: 'srvname',
+  pg_foreign_data_wrapper: 'fdwname',
+  pg_publication: 'pubname',
+  pg_opclass: 'opcname',
+  pg_opfamily: 'opfname',
+  pg_ts_config: 'cfgname',
+  pg_ts_dict: 'dictname',
+  pg_ts_parser: 'prsname',
+  pg_ts_template: 'tmplname',
+  pg_language: 'lanname',
+  pg_am: 'amname',
+}).map(
+  ([catalog, column]) =>
+    `union all select tableoid, oid, 0, ${column}, 'name', 0 from ${catalog} where oid >= ${FIRST_USER_OID}`,
+);
+
+const IS_OWN_TYPE = `t.oid >= ${FIRST_USER_OID} and t.typcategory <> 'A'
+  and (t.typrelid = 0 or (select relkind from pg_class where oid = t.typrelid) = 'c')`;
+
+// An inherited column is named by its parent, so only the parent is listed.
+const DATABASE_NAMES = `
+  select * from (
+    select tableoid, oid, 0, relname, 'name', relnamespace from pg_class where oid >= ${FIRST_USER_OID} and relkind <> 'c'
+    union all select c.tableoid, c.oid, a.attnum, a.attname, 'name', c.relnamespace
+      from pg_attribute a join pg_class c on c.oid = a.attrelid
+     where a.attrelid >= ${FIRST_USER_OID} and a.attnum > 0 and not a.attisdropped and a.attinhcount = 0
+       and c.relkind in ('r', 'p', 'v', 'm', 'f', 'c')
+    union all select tableoid, oid, 0, nspname,
+           case when exists (select from pg_type t where typnamespace = n.oid and ${IS_OWN_TYPE})
+                then 'schema-of-types' else 'name' end, oid
+      from pg_namespace n where oid >= ${FIRST_USER_OID}
+    union all select tableoid, oid, 0, typname, 'type', typnamespace from pg_type t where ${IS_OWN_TYPE}
+    union all select tableoid, oid, 0, proname, 'routine', pronamespace from pg_proc where oid >= ${FIRST_USER_OID}
+    union all select p.tableoid, p.oid, 0, a.name::name,
+           case when a.mode in ('o', 't') and p.prokind <> 'p' then 'result column' else 'parameter' end, pronamespace
+      from pg_proc p, unnest(proargnames, proargmodes) a(name, mode) where p.oid >= ${FIRST_USER_OID} and proargnames && $1::text[]
+    union all select tableoid, oid, 0, tgname, 'name', 0 from pg_trigger where not tgisinternal
+    ${OTHER_NAMES.join('\n')}
+  ) names("classId", "objectId", "subId", name, kind, schema)
+  where name in (select unnest($1::text[])::name) and schema not in ${UNDUMPED_SCHEMAS}`;
+
+const SHARED_NAMES = `
+  select * from (
+    select tableoid, oid, datname, 'name' from pg_database
+    union all select tableoid, oid, rolname, 'role' from pg_authid
+    union all select tableoid, oid, spcname, 'name' from pg_tablespace
+  ) names("classId", "objectId", name, kind) where name::text = any($1) and "objectId" >= ${FIRST_USER_OID}`;
+
+export function findKeywordNames(session: Session, words: string[]): Promise<KeywordName[]> {
+  return findObjects<Omit<KeywordName, 'named'>>(session, DATABASE_NAMES, [words]);
+}
+
+export async function findSharedKeywordNames(session: Session, words: string[]): Promise<KeywordName[]> {
+  const [objects, subscriptions] = await Promise.all([
+    session.rows<ObjectRef & Omit<KeywordName, 'named'>>(SHARED_NAMES, [words]),
+    session.rows<{ name: string }>('select subname as name from pg_subscription where subname::text = any($1)', [
+      words,
+    ]),
+  ]);
+  return [
+    ...(await identify(session, objects)),
+    ...subscriptions.map(
+      ({ name }): KeywordName => ({ name, kind: 'name', named: { objectType: 'subscription', object: name } }),
+    ),
+  ];
+}

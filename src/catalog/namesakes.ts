@@ -1,0 +1,55 @@
+import type { TypeSystem } from '../builtins/overloads.js';
+import type { Session } from '../cluster/session.js';
+import { SIGNATURE_COLUMNS, type Signature } from './builtins.js';
+import { FIRST_USER_OID, findObjects, type NamedObject } from './objects.js';
+
+/** Something of the user's that has the name of a new built-in. */
+export interface Namesake extends Signature {
+  kind: 'function' | 'operator' | 'relation' | 'type';
+  name: string;
+  schema: string;
+  /** "$user" in a search path finds its schema. */
+  isRoleSchema: boolean;
+  named: NamedObject;
+}
+
+const NAMESAKES = `
+  select o.*, n.nspname as schema, exists (select from pg_authid where rolname = n.nspname) as "isRoleSchema" from (
+    select tableoid as "classId", oid as "objectId", 'function' as kind, proname as name, pronamespace as namespace, ${SIGNATURE_COLUMNS}
+      from pg_proc where oid >= ${FIRST_USER_OID}
+    union all select tableoid, oid, 'operator', oprname, oprnamespace,
+           concat_ws(', ', format_type(nullif(oprleft, 0), null), format_type(nullif(oprright, 0), null)), 0, null
+      from pg_operator where oid >= ${FIRST_USER_OID}
+    union all select tableoid, oid, 'relation', relname, relnamespace, null, 0, null
+      from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'p', 'v', 'm', 'f')
+    union all select tableoid, oid, 'type', typname, typnamespace, null, 0, null
+      from pg_type where oid >= ${FIRST_USER_OID} and typcategory <> 'A'
+       and (typrelid = 0 or (select relkind from pg_class where oid = typrelid) = 'c')
+  ) o join pg_namespace n on n.oid = o.namespace where n.nspname !~ '^pg_' and name in (select unnest($1::name[]))`;
+
+export function findNamesakes(session: Session, names: string[]): Promise<Namesake[]> {
+  return findObjects<Omit<Namesake, 'named'>>(session, NAMESAKES, [names]);
+}
+
+export async function readTypeSystem(session: Session): Promise<TypeSystem> {
+  const [types, casts] = await Promise.all([
+    session.rows<{ name: string; category: string; isPreferred: boolean; base: string | null }>(`
+      select format_type(oid, null) as name, typcategory as category, typispreferred as "isPreferred",
+             format_type(nullif(typbasetype, 0), null) as base
+        from pg_type where oid < ${FIRST_USER_OID} or oid in (select unnest(proargtypes) from pg_proc)`),
+    session.rows<{ pair: string }>(
+      `select format_type(castsource, null) || '>' || format_type(casttarget, null) as pair from pg_cast where castcontext = 'i'`,
+    ),
+  ]);
+  return {
+    types: new Map(types.map(({ name, base, ...traits }) => [name, { ...traits, base: base ?? undefined }])),
+    implicitCasts: new Set(casts.map(({ pair }) => pair)),
+  };
+}
+
+export async function readRoutineSearchPaths(session: Session): Promise<string[]> {
+  const rows = await session.rows<{ path: string }>(`
+    select distinct substr(entry, length('search_path=') + 1) as path from pg_proc, unnest(proconfig) entry
+     where oid >= ${FIRST_USER_OID} and starts_with(entry, 'search_path=')`);
+  return rows.map(({ path }) => path);
+}

@@ -1,0 +1,71 @@
+import type { Session } from '../cluster/session.js';
+
+/** initdb gives out the OIDs below this one; everything made later is at or above it. */
+export const FIRST_USER_OID = 16384;
+export const DEFAULT_COLLATION = 100;
+
+/** An object's address. Queries return these, and only the few that matter are then named. */
+export interface ObjectRef {
+  classId: number;
+  objectId: number;
+  subId?: number;
+}
+
+export interface NamedObject {
+  objectType: string;
+  object: string;
+  extension?: string;
+}
+
+/** The schemas whose content the upgrade leaves behind, whatever its OID. */
+export const UNDUMPED_SCHEMAS = `(select oid from pg_namespace where nspname ~ '^(information_schema$|pg_temp_|pg_toast_temp_)')`;
+
+// A view's rule is reported as the view, and a default as its column.
+const IDENTIFY = `
+  select case when d.oid is null then i.type else 'default of column' end as "objectType",
+         case o.classid when 'pg_proc'::regclass then o.objid::regprocedure::text
+                        when 'pg_operator'::regclass then o.objid::regoperator::text
+                        else i.identity end as object,
+         (select e.extname
+            from (select o.classid, o.objid
+                  union all
+                  select refclassid, refobjid from pg_depend
+                   where classid = o.classid and objid = o.objid and deptype in ('a', 'i')) owner
+            join pg_depend m on (m.classid, m.objid, m.deptype) = (owner.classid, owner.objid, 'e')
+            join pg_extension e on e.oid = m.refobjid limit 1) as extension
+    from unnest($1::oid[], $2::oid[], $3::int[]) with ordinality r(classid, objid, subid, position)
+    left join pg_rewrite w on r.classid = 'pg_rewrite'::regclass and w.oid = r.objid and w.rulename = '_RETURN'
+    left join pg_attrdef d on r.classid = 'pg_attrdef'::regclass and d.oid = r.objid,
+    lateral (select case when coalesce(w.oid, d.oid) is null then r.classid else 'pg_class'::regclass::oid end as classid,
+                    coalesce(w.ev_class, d.adrelid, r.objid) as objid, coalesce(d.adnum, r.subid) as subid) o,
+    lateral pg_identify_object(o.classid, o.objid, o.subid) i
+   order by r.position`;
+
+export async function identify<Ref extends ObjectRef>(
+  session: Session,
+  refs: Ref[],
+): Promise<(Ref & { named: NamedObject })[]> {
+  if (refs.length === 0) return [];
+  const columns = [refs.map((ref) => ref.classId), refs.map((ref) => ref.objectId), refs.map((ref) => ref.subId ?? 0)];
+  const rows = await session.rows<{ objectType: string; object: string | null; extension: string | null }>(
+    IDENTIFY,
+    columns,
+  );
+  return refs.flatMap((ref, index) => {
+    const row = rows[index];
+    // On a live server an object can be dropped between two queries.
+    if (!row?.object) return [];
+    return [
+      { ...ref, named: { objectType: row.objectType, object: row.object, extension: row.extension ?? undefined } },
+    ];
+  });
+}
+
+/** Runs a query for addresses, and names them. */
+export async function findObjects<Extra extends object = object>(
+  session: Session,
+  sql: string,
+  parameters: unknown[] = [],
+): Promise<(ObjectRef & Extra & { named: NamedObject })[]> {
+  return identify(session, await session.rows<ObjectRef & Extra>(sql, parameters));
+}

@@ -1,0 +1,55 @@
+import type { Session } from '../cluster/session.js';
+import { FIRST_USER_OID, findObjects, type NamedObject, type ObjectRef } from './objects.js';
+
+/** One privilege in which an object differs from how initdb left it. */
+export interface PrivilegeChange extends ObjectRef {
+  named: NamedObject;
+  column: string | null;
+  /** Null for PUBLIC. */
+  grantee: string | null;
+  privilege: string;
+  isGrantable: boolean;
+  isGranted: boolean;
+}
+
+// The dump holds exactly these differences, and only for pg_catalog.
+const CHANGED_PRIVILEGES = `
+  with objects("classId", "objectId", "subId", "column", acl, kind, owner) as (
+    select tableoid, oid, 0, null::name, proacl, 'f', proowner from pg_proc where oid = any($1) and pronamespace = 11
+    union all select tableoid, oid, 0, null, typacl, 'T', typowner from pg_type where oid = any($2) and typnamespace = 11
+    union all select tableoid, oid, 0, null, relacl, 'r', relowner from pg_class where oid = any($3) and relnamespace = 11
+    union all select c.tableoid, c.oid, attnum, attname, attacl, 'c', relowner
+      from pg_class c join pg_attribute on attrelid = c.oid where c.oid = any($3) and relnamespace = 11)
+  select "classId", "objectId", "subId", "column", (select rolname from pg_authid where oid = d.grantee) as grantee,
+         d.privilege_type as privilege, d.is_grantable as "isGrantable", d.is_granted as "isGranted"
+    from objects o,
+    lateral (select coalesce((select initprivs from pg_init_privs
+                               where (objoid, classoid, objsubid) = ("objectId", "classId", "subId")),
+                             case when kind <> 'c' then acldefault(kind::"char", owner) end) as acl) initial,
+    lateral ((select *, true from aclexplode(o.acl) except select *, true from aclexplode(initial.acl))
+             union all
+             (select *, false from aclexplode(initial.acl) except select *, false from aclexplode(o.acl))
+            ) d(grantor, grantee, privilege_type, is_grantable, is_granted)
+   where o.acl is not null order by 2, 3, 5, 6`;
+
+export function findChangedPrivileges(
+  session: Session,
+  oids: { functions: number[]; types: number[]; relations: number[] },
+): Promise<PrivilegeChange[]> {
+  return findObjects<Omit<PrivilegeChange, 'named'>>(session, CHANGED_PRIVILEGES, [
+    oids.functions,
+    oids.types,
+    oids.relations,
+  ]);
+}
+
+export function findPrivilegesOfDroppedRoles(
+  session: Session,
+): Promise<(ObjectRef & { named: NamedObject; role: number })[]> {
+  return findObjects<{ role: number }>(
+    session,
+    `select distinct classoid as "classId", objoid as "objectId", objsubid as "subId", role
+       from pg_init_privs, aclexplode(nullif(initprivs, '{}')) a, unnest(array[a.grantor, a.grantee]) role
+      where objoid >= ${FIRST_USER_OID} and role <> 0 and not exists (select from pg_authid where oid = role)`,
+  );
+}

@@ -1,0 +1,70 @@
+import type { Session } from '../cluster/session.js';
+import { MAX_ROUTINE_BYTES } from '../sql/program.js';
+import { FIRST_USER_OID, type NamedObject, UNDUMPED_SCHEMAS } from './objects.js';
+
+/** Text that a server parses, or that stands for a stored expression. */
+export interface StoredCode extends NamedObject {
+  language: string;
+  /** Null if it is over the size limit. */
+  text: string | null;
+  routine?: { oid: number; parameters: string[]; settings: string[] };
+  /** The catalog holds it parsed, so its wording cannot break in the upgrade. */
+  isStoredParsed?: boolean;
+}
+
+interface RoutineRow {
+  oid: number;
+  kind: string;
+  signature: string;
+  language: string;
+  body: string | null;
+  parameters: string[] | null;
+  settings: string[] | null;
+  extension: string | null;
+}
+
+const BATCH_ROWS = 500;
+const BATCH_BYTES = 2 ** 20;
+
+// Paging by OID needs no open transaction, and the running total bounds memory whatever the routines' sizes.
+const ROUTINES = `
+  select p.oid, p.prokind as kind, p.oid::regprocedure::text as signature, p.proargnames as parameters, p.proconfig as settings,
+         (select lanname from pg_language where oid = p.prolang) as language,
+         case when octet_length(p.prosrc) <= ${MAX_ROUTINE_BYTES} then p.prosrc end as body,
+         (select e.extname from pg_depend d join pg_extension e on e.oid = d.refobjid
+           where (d.classid, d.objid, d.deptype) = ('pg_proc'::regclass, p.oid, 'e')) as extension
+    from (select oid, prokind, proargnames, proconfig, prolang, prosrc,
+                 sum(octet_length(prosrc)) over (order by oid rows unbounded preceding) - octet_length(prosrc) as bytes_before
+            from pg_proc
+           where oid > $1 and octet_length(prosrc) > 0 and pronamespace not in ${UNDUMPED_SCHEMAS}
+             and prolang not in (select oid from pg_language where lanname in ('c', 'internal'))
+           order by oid limit ${BATCH_ROWS}) p
+   where bytes_before < ${BATCH_BYTES} order by p.oid`;
+
+/** The server reads the next batch while the caller works on this one. */
+export async function* routineBatches(session: Session): AsyncGenerator<StoredCode[]> {
+  let rows = await session.rows<RoutineRow>(ROUTINES, [FIRST_USER_OID - 1]);
+  while (rows.length > 0) {
+    const mayHaveMore = rows.length === BATCH_ROWS || holdsManyBytes(rows);
+    const next = mayHaveMore ? session.rows<RoutineRow>(ROUTINES, [rows.at(-1)?.oid]) : Promise.resolve([]);
+    next.catch(() => {}); // it is awaited below, unless the caller fails first
+    yield rows.map(toStoredCode);
+    rows = await next;
+  }
+}
+
+/** A character takes at most four bytes in any server encoding. */
+function holdsManyBytes(rows: RoutineRow[]): boolean {
+  return rows.reduce((total, { body }) => total + (body?.length ?? BATCH_BYTES), 0) * 4 >= BATCH_BYTES;
+}
+
+function toStoredCode(row: RoutineRow): StoredCode {
+  return {
+    objectType: row.kind === 'p' ? 'procedure' : 'function',
+    object: row.signature,
+    extension: row.extension ?? undefined,
+    language: row.language,
+    text: row.body,
+    routine: { oid: row.oid, parameters: row.parameters ?? [], settings: row.settings ?? [] },
+  };
+}

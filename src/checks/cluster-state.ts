@@ -1,0 +1,28 @@
+import type { Cluster, Condition } from '../cluster/cluster.js';
+import type { Check, Draft } from './check.js';
+
+export const clusterState: Check = {
+  id: 'cluster-state',
+  description: 'clusters that crashed or are standbys; it cannot be skipped when it finds one',
+  allClear: 'both clusters are in a state to be upgraded',
+  files: (upgrade) => [upgrade.old, upgrade.new].flatMap((cluster) => (cluster ? judge(cluster) : [])),
+};
+
+function judge({ name, dataDir, control, condition, pidFile }: Cluster): Draft[] {
+  const texts: Partial<Record<Condition, Pick<Draft, 'message' | 'remedy'>>> = {
+    crashed: {
+      message: `The ${name} cluster was not shut down cleanly, or is a backup that was never started (its state is "${control.state}"). Starting it would run recovery, so it was left alone.`,
+      remedy: 'start it, let it recover, stop it with the fast mode, and check again.',
+    },
+    standby: {
+      message: `The ${name} cluster is a standby or is set to recover (its state is "${control.state}"), and only a primary can be upgraded.`,
+      remedy: 'check and upgrade the primary, or promote this cluster first.',
+    },
+    'pid-file-in-the-way': {
+      message: `${pidFile?.path} is stale: no server runs here, but the file is garbled or names another process, and the server will not start over it.`,
+      remedy: 'remove that file.',
+    },
+  };
+  const text = texts[condition];
+  return text ? [{ ...text, kind: condition, severity: 'error', objectType: `${name} cluster`, object: dataDir }] : [];
+}

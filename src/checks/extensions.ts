@@ -1,0 +1,139 @@
+import { readFileSync } from 'node:fs';
+import {
+  type CompiledRoutine,
+  findCompiledRoutines,
+  findDependantsOfMembers,
+  type InstalledExtension,
+  installedExtensions,
+  readUpdateScripts,
+} from '../catalog/extensions.js';
+import { identify } from '../catalog/objects.js';
+import { Session, withSession } from '../cluster/session.js';
+import { getOrAdd, groupBy, once, uniqueBy } from '../collections.js';
+import { type Database, newVersionOf, type Servers } from '../run/context.js';
+import { findLibrary } from '../settings/libraries.js';
+import { quoteLiteral } from '../sql/quote.js';
+import { allFindings, type Check, type Draft, labelOf } from './check.js';
+
+const DROPPED_MEMBER =
+  /^\s*DROP\s+(?:VIEW|FUNCTION|PROCEDURE|AGGREGATE|TYPE|TABLE)\s+(?:IF\s+EXISTS\s+)?(?:[^\s(]+\.)?"?(\w+)/gim;
+
+export const extensions: Check = {
+  id: 'extensions',
+  description: 'libraries, control files and update paths that the new installation lacks',
+  allClear: 'the new installation has every extension and library in use',
+  async database(database) {
+    const [installed, routines] = await Promise.all([installedExtensions(database), findCompiledRoutines(database)]);
+    return allFindings(
+      ...installed.map((extension) => judgeExtension(database, extension)),
+      ...[...groupBy(routines, ({ library }) => library)].map(([library, users]) =>
+        judgeLibrary(database, library, users),
+      ),
+    );
+  },
+};
+
+async function judgeExtension(database: Database, extension: InstalledExtension): Promise<Draft[]> {
+  const { name, version, target, path } = extension;
+  const site = { severity: 'warning', objectType: 'extension', object: name, subject: name } as const;
+  if (target === version) return [];
+  if (target === undefined) {
+    const message =
+      'The new installation has no control file for it, so afterwards it can be neither updated nor restored from a dump.';
+    return [
+      {
+        ...site,
+        kind: 'missing-control-file',
+        message,
+        remedy: `install ${name} for ${newVersionOf(database.servers)}, or drop it.`,
+      },
+    ];
+  }
+  if (!path) {
+    const message = `The new installation has no update path from its version ${version} to ${target}, so it will stay at ${version}, on a library made for ${target}.`;
+    return [
+      {
+        ...site,
+        kind: 'no-update-path',
+        message,
+        remedy: 'update it on the old cluster first, or drop it and create it again afterwards.',
+      },
+    ];
+  }
+  const scripts = await readUpdateScripts(database.servers, extension);
+  const dropped = scripts.flatMap((script) =>
+    Array.from(script.matchAll(DROPPED_MEMBER), ([, member = '']) => member.toLowerCase()),
+  );
+  return uniqueBy(await findDependantsOfMembers(database, extension, dropped), ({ named }) => named.object).map(
+    ({ named, member }) => ({
+      ...named,
+      kind: 'blocks-update',
+      severity: 'warning',
+      subject: name,
+      message: `It depends on ${member}, which the update of ${name} from ${version} to ${target} drops, so ALTER EXTENSION ... UPDATE will fail.`,
+      remedy: 'drop it before you update the extension, and create it again afterwards.',
+    }),
+  );
+}
+
+const loadErrors = once((_: Servers) => new Map<string, Promise<string | undefined>>());
+
+/** Loading it is the only proof, and is what the upgrade does. Each gets a session of its own to fail in, in turn. */
+function loadError(servers: Servers, library: string): Promise<string | undefined> {
+  const { runtime, newServer } = servers;
+  const errors = loadErrors(servers);
+  const previous = Promise.allSettled(errors.values());
+  return getOrAdd(errors, library, async () => {
+    await previous;
+    const opening = Session.open(runtime, newServer.endpoint, { name: newServer.homeDatabase });
+    return withSession(opening, async (session) => (await session.attempt(`load ${quoteLiteral(library)}`))?.message);
+  });
+}
+
+async function judgeLibrary(
+  { session, servers }: Database,
+  library: string,
+  users: CompiledRoutine[],
+): Promise<Draft[]> {
+  const version = newVersionOf(servers);
+  const error = await loadError(servers, library);
+  if (!error) {
+    return (await identify(session, await withoutSymbol(servers, library, users))).map(({ named, symbol }) => ({
+      ...named,
+      kind: 'missing-symbol',
+      severity: 'error',
+      subject: symbol,
+      message: `The new ${library} has no function ${symbol}, so the upgrade will fail when it restores this.`,
+      remedy: named.extension
+        ? `update the extension ${named.extension} on the old cluster first.`
+        : 'drop it, or build the library with that function.',
+    }));
+  }
+  const named = (await identify(session, users)).map((user) => user.named);
+  const extension = named.find((user) => user.extension)?.extension;
+  return [
+    {
+      kind: 'missing-library',
+      severity: 'error',
+      objectType: 'library',
+      object: library,
+      subject: library,
+      extension,
+      message: `${version} cannot load it, so the upgrade will refuse to run: ${error}`,
+      remedy: `install ${extension ?? 'it'} for ${version}, or drop ${extension ? 'the extension' : 'the routines that use it'}.`,
+      related: named.filter((user) => !user.extension).map(labelOf),
+    },
+  ];
+}
+
+/** A library exports pg_finfo_<name> for each of its functions, so a name that is nowhere in the file is gone. */
+async function withoutSymbol(
+  { newServer }: Servers,
+  library: string,
+  users: CompiledRoutine[],
+): Promise<CompiledRoutine[]> {
+  const path = await findLibrary(newServer, library);
+  const exported = new Set(path ? readFileSync(path, 'latin1').match(/pg_finfo_\w+/g) : []);
+  // One that exports none only loads another library, which we cannot see.
+  return exported.size > 0 ? users.filter(({ symbol }) => !exported.has(`pg_finfo_${symbol}`)) : [];
+}

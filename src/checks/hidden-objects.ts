@@ -1,0 +1,92 @@
+import { findCapturedCall } from '../builtins/captured-calls.js';
+import { builtinChanges, functionSignature } from '../builtins/changes.js';
+import type { Builtin } from '../catalog/builtins.js';
+import { findNamesakes, type Namesake, readRoutineSearchPaths, readTypeSystem } from '../catalog/namesakes.js';
+import { defaultSearchPath, parseList, storedSettings } from '../catalog/settings.js';
+import { once, unique } from '../collections.js';
+import { type Database, newVersionOf, type Servers } from '../run/context.js';
+import type { Check, Draft } from './check.js';
+
+const typeSystem = once(({ session }: Database) => readTypeSystem(session));
+const isSearched = ({ schema }: Builtin): boolean => schema !== 'information_schema';
+const addedNames = once(async (servers: Servers) => {
+  const { functions, operators, relations, types } = (await builtinChanges(servers)).added;
+  return unique([...functions, ...operators, ...relations, ...types].filter(isSearched).map(({ name }) => name));
+});
+
+export const hiddenObjects: Check = {
+  id: 'hidden-objects',
+  description: "new built-ins that take over a user's function, operator, table or type",
+  allClear: 'no new built-in hides anything of yours',
+  async database(database) {
+    const namesakes = await findNamesakes(database.session, await addedNames(database.servers));
+    if (namesakes.length === 0) return [];
+    const paths = await searchPaths(database);
+    return (await Promise.all(namesakes.map((namesake) => judge(database, namesake, paths)))).flat();
+  },
+};
+
+async function searchPaths({ name, session, servers }: Database): Promise<string[][]> {
+  const stored = (await storedSettings(servers.oldServer))
+    .filter(({ database }) => database === null || database === name)
+    .flatMap(({ assignments }) =>
+      assignments.filter((setting) => setting.name === 'search_path').map(({ value }) => value),
+    );
+  return [await defaultSearchPath(servers.oldServer, name), ...stored, ...(await readRoutineSearchPaths(session))].map(
+    parseList,
+  );
+}
+
+async function judge(database: Database, namesake: Namesake, paths: string[][]): Promise<Draft[]> {
+  const { name, schema, isRoleSchema, named } = namesake;
+  const placeIn = (path: string[]): number =>
+    path.findIndex((entry) => entry === schema || (entry === '$user' && isRoleSchema));
+  const finding = paths.filter((path) => placeIn(path) >= 0);
+  // pg_catalog is searched first unless a path puts it later.
+  const comesFirst = finding.length > 0 && finding.every((path) => path.indexOf('pg_catalog') > placeIn(path));
+  const capture = await describeCapture(database, namesake, comesFirst);
+  if (!capture) return [];
+  const isCertain = capture.isOrdinary && finding.length > 0 && !named.extension;
+  const doubt =
+    finding.length > 0 ? '' : ` No stored search_path holds ${schema}, so only sessions that set one are affected.`;
+  return [
+    {
+      ...named,
+      kind: `hidden-${namesake.kind}`,
+      severity: isCertain ? 'error' : 'warning',
+      subject: name,
+      message: `${newVersionOf(database.servers)} has a built-in ${name} of its own, so ${capture.effect}.${doubt}`,
+      remedy: named.extension
+        ? `update the extension ${named.extension}, or make sure that the built-in does the same.`
+        : 'rename it, or drop it if the built-in does the same. If every use names its schema, waive this.',
+    },
+  ];
+}
+
+async function describeCapture(
+  database: Database,
+  namesake: Namesake,
+  comesFirst: boolean,
+): Promise<{ effect: string; isOrdinary: boolean } | undefined> {
+  const { old, new: current, added } = await builtinChanges(database.servers);
+  const isRival = (builtin: Builtin): boolean => builtin.name === namesake.name && isSearched(builtin);
+  if (namesake.kind === 'function') {
+    const builtins = { before: old.functions.filter(isRival), after: current.functions.filter(isRival) };
+    const call = findCapturedCall(namesake, builtins, await typeSystem(database), comesFirst);
+    const result = call?.winner
+      ? `will run the built-in ${functionSignature(call.winner)} instead`
+      : 'will be ambiguous and fail';
+    return (
+      call && { effect: `a call with (${call.argumentTypes}) and no schema ${result}`, isOrdinary: call.isOrdinary }
+    );
+  }
+  const rivals = {
+    operator: added.operators.filter(
+      ({ left, right }) => [left, right].filter(Boolean).join(', ') === namesake.argumentTypes,
+    ),
+    relation: added.relations,
+    type: added.types,
+  };
+  if (comesFirst || !rivals[namesake.kind].some(isRival)) return undefined;
+  return { effect: 'a use with no schema will find the built-in instead', isOrdinary: true };
+}

@@ -1,0 +1,129 @@
+import { findSharedKeywordNames, type KeywordName, readMode } from '../catalog/keywords.js';
+import { groupBy, once, uniqueBy } from '../collections.js';
+import { loses } from '../keywords/categories.js';
+import { brokenName, brokenUse, nameBreaks, nameSite, strictUse, unclosedText } from '../keywords/findings.js';
+import {
+  closeGrammars,
+  createJudge,
+  grammarOf,
+  grammarOfMode,
+  keywordNamesOf,
+  type ModeGrammar,
+} from '../keywords/grammars.js';
+import { HarmlessUses } from '../keywords/harmless-uses.js';
+import { judgeProgram, type WordUse } from '../keywords/judge-program.js';
+import type { Code } from '../run/code.js';
+import { type Database, newVersionOf, type Servers } from '../run/context.js';
+import { WordSieve } from '../sql/word-sieve.js';
+import { count } from '../text.js';
+import type { Check, Draft } from './check.js';
+
+const harmlessUses = once((_: Servers) => new HarmlessUses());
+const ownJudge = once((database: Database) => createJudge(database, false));
+// Nobody can rename what an extension calls things, so --strict does not apply to its code.
+const extensionJudge = once((database: Database) => createJudge(database, true));
+
+export const keywords: Check = {
+  id: 'keywords',
+  description: 'new and more reserved keywords in object names and stored code',
+  allClear: 'no keyword is in the way',
+
+  async cluster(servers) {
+    const { session } = servers.oldServer;
+    const grammar = await grammarOfMode(servers, await readMode(session), session);
+    return judgeNames(servers, grammar, await findSharedKeywordNames(session, [...grammar.sought]));
+  },
+
+  async database(database) {
+    return judgeNames(database.servers, await grammarOf(database), await keywordNamesOf(database), database.name);
+  },
+
+  async code(database) {
+    const grammar = await grammarOf(database);
+    return {
+      words: grammar.sought,
+      async inspect(code) {
+        const isSuspect = code.mayRunSql || [...code.words].some((word) => grammar.sought.has(word));
+        const program = isSuspect ? code.program() : undefined;
+        const uses = program
+          ? await judgeProgram(program, await (code.stored.extension ? extensionJudge : ownJudge)(database))
+          : wordsInOtherLanguage(code, grammar);
+        return [...unclosedText(code), ...describeUses(database, grammar, code, uses)];
+      },
+    };
+  },
+
+  async conclude(servers, found) {
+    const changed = new Set((await closeGrammars(servers)).flatMap(({ changes }) => [...changes.keys()]));
+    const { strict, allowedKeywords } = servers.settings;
+    const version = newVersionOf(servers);
+    const summary = [
+      `${count(changed.size, 'word is', 'words are')} new or more reserved in ${version}`,
+      ...(strict ? ['strict mode'] : []),
+      ...(allowedKeywords.length > 0 ? [`accepted by --allow-keyword: ${allowedKeywords.join(', ')}`] : []),
+    ];
+    const failing = new Set(found.filter(({ severity }) => severity === 'error').map(({ subject }) => subject));
+    const warnings = harmlessUses(servers)
+      .findings(version)
+      .filter(({ subject }) => !failing.has(subject));
+    return { findings: [...found, ...warnings], summary: summary.join('; ') };
+  },
+};
+
+function judgeNames(servers: Servers, grammar: ModeGrammar, names: KeywordName[], database?: string): Draft[] {
+  const { strict, allowedKeywords } = servers.settings;
+  return names.flatMap((entry) => {
+    const keyword = grammar.newKeywords.get(entry.name);
+    if (!keyword || entry.named.extension || allowedKeywords.includes(entry.name)) return [];
+    if (nameBreaks(entry, grammar.changes.get(entry.name))) return [brokenName(entry, keyword, newVersionOf(servers))];
+    if (strict) return [strictUse(nameSite(entry), entry.name, keyword, newVersionOf(servers))];
+    harmlessUses(servers).add(entry.name, keyword, { database, ...nameSite(entry) });
+    return [];
+  });
+}
+
+function describeUses(
+  { servers, name: database }: Database,
+  grammar: ModeGrammar,
+  code: Code,
+  uses: WordUse[],
+): Draft[] {
+  const { strict, allowedKeywords } = servers.settings;
+  const version = newVersionOf(servers);
+  return [
+    ...groupBy(
+      uniqueBy(uses, ({ start }) => start),
+      ({ word }) => word,
+    ),
+  ].flatMap(([word, all]) => {
+    const keyword = grammar.newKeywords.get(word);
+    if (!keyword) return [];
+    const isAllowed = allowedKeywords.includes(word);
+    // Accepting a word does not mend code that is known to break.
+    const breaks = ({ outcome }: WordUse): boolean =>
+      !code.isStoredParsed && outcome !== 'harmless' && !(isAllowed && outcome === 'unsettled');
+    const findings = all.filter(breaks).map((use) => brokenUse(code, use, keyword, version));
+    const [first, ...others] = all.filter((use) => !breaks(use));
+    if (!first || isAllowed || code.stored.extension) return findings;
+    if (strict) {
+      const otherUses = others.length > 0 ? others.map(({ start }) => code.lines.position(start)) : undefined;
+      findings.push(strictUse({ ...code.at(first), otherUses }, word, keyword, version));
+    } else harmlessUses(servers).add(word, keyword, { database, ...code.named }, () => code.lines.place(first));
+    return findings;
+  });
+}
+
+/** The first use of each newly restricted word in a body that we cannot read. */
+function wordsInOtherLanguage(code: Code, { changes }: ModeGrammar): WordUse[] {
+  if (code.dialect) return [];
+  const restricted = [...code.words].filter((word) => {
+    const change = changes.get(word);
+    return change && (loses(change, 'column') || loses(change, 'function'));
+  });
+  const uses: WordUse[] = [];
+  if (restricted.length === 0) return uses;
+  new WordSieve(restricted).find(code.text, (word, start) => {
+    uses.push({ word, start, end: start + word.length, outcome: 'unsettled', isDynamic: true });
+  });
+  return uniqueBy(uses, ({ word }) => word);
+}

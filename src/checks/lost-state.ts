@@ -1,0 +1,86 @@
+import { keepsLogicalReplication, replicationState } from '../catalog/replication.js';
+import { storedSettings } from '../catalog/settings.js';
+import { authenticationMethods, findHbaFile } from '../cluster/hba.js';
+import type { Servers } from '../run/context.js';
+import { allFindings, type Check, type Draft } from './check.js';
+
+const LOSSES = {
+  slot: {
+    objectType: 'replication slot',
+    message: 'The upgrade drops it, and its consumer loses its place.',
+    remedy: 'let the consumer catch up first, and create the slot again before any write to the new cluster.',
+  },
+  origin: {
+    objectType: 'replication origin',
+    message: 'The upgrade drops it, with the position that it records.',
+    remedy: 'note its position in pg_replication_origin_status, then create and advance it again afterwards.',
+  },
+  subscription: {
+    objectType: 'subscription',
+    message: 'It comes back disabled, without its list of tables or its position.',
+    remedy:
+      'let it catch up and disable it first; afterwards ENABLE it and REFRESH PUBLICATION WITH (copy_data = false).',
+  },
+  'md5-password': {
+    objectType: 'role',
+    message:
+      'Its password is stored as MD5, and the new cluster accepts passwords by SCRAM only, so it will not be able to log in with one.',
+    remedy: "set its password again with password_encryption at scram-sha-256, or allow md5 in the new cluster's file.",
+  },
+  'setting-for-all-roles': {
+    objectType: 'setting',
+    message: 'It was set with ALTER ROLE ALL, which the dump leaves out.',
+    remedy: 'set it again after the upgrade.',
+  },
+};
+
+export const lostState: Check = {
+  id: 'lost-state',
+  description: 'replication state and logins that the upgrade drops without a word',
+  allClear: 'no slot, origin, subscription or password is lost',
+  cluster: (servers) => allFindings(replication(servers), md5Passwords(servers), settingsForAllRoles(servers)),
+};
+
+function lost(
+  kind: keyof typeof LOSSES,
+  objects: { name: string; database?: string | null }[],
+  file?: string,
+): Draft[] {
+  return objects.map(({ name, database }) => ({
+    ...LOSSES[kind],
+    kind,
+    severity: 'warning',
+    object: name,
+    database: database ?? undefined,
+    file,
+  }));
+}
+
+async function replication(servers: Servers): Promise<Draft[]> {
+  const { slots, origins, subscriptions } = await replicationState(servers.oldServer);
+  const keepsLogical = keepsLogicalReplication(servers);
+  return [
+    ...lost(
+      'slot',
+      slots.filter(({ isLogical }) => !(isLogical && keepsLogical)),
+    ),
+    ...lost('origin', origins),
+    ...lost('subscription', keepsLogical ? [] : subscriptions),
+  ];
+}
+
+async function md5Passwords({ oldServer, runtime, new: cluster }: Servers): Promise<Draft[]> {
+  const roles = await oldServer.session.rows<{ name: string }>(
+    `select rolname as name from pg_authid where rolcanlogin and rolpassword like 'md5%' order by 1`,
+  );
+  if (roles.length === 0) return [];
+  const file = await findHbaFile(runtime, cluster);
+  const methods = authenticationMethods(file);
+  const isScramOnly = methods.includes('scram-sha-256') && !methods.includes('md5') && !methods.includes('password');
+  return isScramOnly ? lost('md5-password', roles, file) : [];
+}
+
+async function settingsForAllRoles({ oldServer }: Servers): Promise<Draft[]> {
+  const forAll = (await storedSettings(oldServer)).find(({ role, database }) => role === null && database === null);
+  return lost('setting-for-all-roles', forAll?.assignments ?? []);
+}

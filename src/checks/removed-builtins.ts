@@ -1,0 +1,109 @@
+import { builtinChanges, qualifiedName } from '../builtins/changes.js';
+import { misplacedColumns } from '../builtins/shifted-columns.js';
+import { stillResolves } from '../builtins/still-resolves.js';
+import { directUses, missingByOid, type StoredUse, treeFacts } from '../builtins/stored-uses.js';
+import { identify, type NamedObject, type ObjectRef } from '../catalog/objects.js';
+import { findChangedPrivileges } from '../catalog/privileges.js';
+import { readRule } from '../catalog/views.js';
+import { groupBy, unique, uniqueBy } from '../collections.js';
+import { resetPrivileges } from '../fixes/privileges.js';
+import type { Repair } from '../fixes/repair.js';
+import { type Database, newVersionOf } from '../run/context.js';
+import { allFindings, type Check, type Draft } from './check.js';
+
+export const removedBuiltins: Check = {
+  id: 'removed-builtins',
+  description: 'views, expressions and privileges that refer to built-ins which the new server lacks',
+  allClear: 'no stored object refers to a removed built-in',
+  database: (database) =>
+    allFindings(usesOfMissing(database), shiftedRowSources(database), privilegesOnMissing(database)),
+};
+
+async function usesOfMissing(database: Database): Promise<Draft[]> {
+  const { servers, session } = database;
+  const [{ uses }, direct] = await Promise.all([treeFacts(database), directUses(database)]);
+  const broken: StoredUse[] = [];
+  // The polymorphic ones are the upgrade tool's own rule, and belong to `blockers`.
+  for (const use of [...uses, ...direct.filter(({ isPolymorphic }) => !isPolymorphic)]) {
+    if (!use.overload || !(await stillResolves(servers, use.overload))) broken.push(use);
+  }
+  const found = uniqueBy(
+    await identify(session, broken),
+    ({ named, subject }) => `${named.objectType} ${named.object} ${subject}`,
+  );
+  return Promise.all(
+    found.map(async ({ named, what, subject, ...ref }): Promise<Draft> => {
+      const consequence =
+        what === 'setting' ? 'using it will fail after the upgrade' : 'the upgrade will fail when it restores this';
+      return {
+        ...named,
+        kind: `removed-${what}`,
+        severity: 'error',
+        subject,
+        message: `It uses the ${what} ${subject}, which ${newVersionOf(servers)} does not have, so ${consequence}.`,
+        remedy: remedyFor(named, `without ${subject}`),
+        repairs: await repairsFor(database, ref, named),
+      };
+    }),
+  );
+}
+
+async function shiftedRowSources(database: Database): Promise<Draft[]> {
+  const findings: Draft[] = [];
+  for (const { named, source, ...ref } of await identify(
+    database.session,
+    (await treeFacts(database)).reshapedSources,
+  )) {
+    const rule = await readRule(database.session, ref);
+    const misplaced = misplacedColumns(source, rule?.definition ?? '');
+    if (rule && misplaced.length === 0) continue;
+    const which = misplaced.length > 0 ? misplaced.slice(0, 5).join(', ') : 'some of them';
+    findings.push({
+      ...named,
+      kind: 'shifted-columns',
+      severity: misplaced.length > 0 ? 'error' : 'warning',
+      subject: qualifiedName(source),
+      message: `It reads the columns of ${qualifiedName(source)} by position, and ${newVersionOf(database.servers)} moves or drops ${which}: the restore will fail, or it will read other columns.`,
+      remedy: remedyFor(named, 'from its source text'),
+      repairs: await repairsFor(database, ref, named),
+    });
+  }
+  return findings;
+}
+
+async function privilegesOnMissing({ session, servers }: Database): Promise<Draft[]> {
+  const [missing, { reshaped }] = await Promise.all([missingByOid(servers), builtinChanges(servers)]);
+  const changes = await findChangedPrivileges(session, {
+    functions: [...missing.functions.keys()],
+    types: [...missing.types.keys()],
+    relations: [
+      ...missing.relations.keys(),
+      ...reshaped.filter(({ kind }) => kind === 'relation').map(({ oid }) => oid),
+    ],
+  });
+  const doomed = changes.filter(
+    ({ objectId, subId }) =>
+      !reshaped.some(({ kind, oid }) => kind === 'relation' && oid === objectId) ||
+      missing.columns.has(`${objectId}.${subId}`),
+  );
+  return [...groupBy(doomed, ({ named }) => named.object).values()].map((group) => ({
+    ...group[0].named,
+    kind: 'privileges-on-removed',
+    severity: 'error',
+    subject: group[0].named.object,
+    message: `Its privileges were changed for ${unique(group.map(({ grantee }) => grantee ?? 'PUBLIC')).join(', ')}, and ${newVersionOf(servers)} does not have it, so the upgrade will fail when it repeats the GRANT or REVOKE.`,
+    remedy: 'put its privileges back to the default before the upgrade; grant them on its successor afterwards.',
+    repairs: [{ kind: 'sql', ...resetPrivileges(group) }],
+  }));
+}
+
+function remedyFor({ extension }: NamedObject, how: string): string {
+  return extension
+    ? `update the extension ${extension} before the upgrade, or drop it and create it again afterwards.`
+    : `drop it before the upgrade, and create it again afterwards ${how}.`;
+}
+
+async function repairsFor({ session }: Database, ref: ObjectRef, named: NamedObject): Promise<Repair[]> {
+  const rule = named.objectType === 'view' && !named.extension ? await readRule(session, ref) : undefined;
+  return rule ? [{ kind: 'drop-view', view: rule.relation }] : [];
+}

@@ -1,0 +1,85 @@
+import { FIRST_USER_OID, findObjects } from '../catalog/objects.js';
+import { findPrivilegesOfDroppedRoles } from '../catalog/privileges.js';
+import { confirmLockOverflows, judgeLockTable } from '../restore/lock-table.js';
+import { judgeNewCluster } from '../restore/new-cluster.js';
+import { judgeRelationFiles } from '../restore/relation-files.js';
+import type { Database, Servers } from '../run/context.js';
+import { allFindings, type Check, type Draft } from './check.js';
+
+export const restore: Check = {
+  id: 'restore',
+  description: 'what makes the dump, the restore or the copying of files fail',
+  allClear: 'nothing known stands in the way of the restore',
+  cluster: async (servers) => [...unusableDatabases(servers), ...(await judgeNewCluster(servers))],
+  database: (database) =>
+    allFindings(
+      droppedRoles(database),
+      demotedOwners(database),
+      strayObjects(database),
+      judgeRelationFiles(database),
+      judgeLockTable(database),
+    ),
+  conclude: async (servers, found) => ({ findings: await confirmLockOverflows(servers, found) }),
+};
+
+function unusableDatabases({ databases }: Servers): Draft[] {
+  return databases.flatMap(({ name, isInvalid }): Draft[] => {
+    const site = { severity: 'error', objectType: 'database', object: name, subject: name } as const;
+    if (isInvalid) {
+      const message = 'It is invalid, because a DROP DATABASE was interrupted, and the upgrade cannot dump it.';
+      return [{ ...site, kind: 'invalid-database', message, remedy: 'run DROP DATABASE on it again.' }];
+    }
+    const message = "Its name holds a line break, which the upgrade cannot put on the dump's command line.";
+    return /[\n\r]/.test(name) ? [{ ...site, kind: 'line-break-in-name', message, remedy: 'rename it.' }] : [];
+  });
+}
+
+async function droppedRoles({ session }: Database): Promise<Draft[]> {
+  return (await findPrivilegesOfDroppedRoles(session)).map(({ named, role }) => ({
+    ...named,
+    kind: 'dropped-role',
+    severity: 'error',
+    subject: String(role),
+    message: `Its initial privileges (pg_init_privs) name the dropped role ${role}, so the upgrade will fail with 'role "${role}" does not exist'.`,
+    remedy: `drop the extension${named.extension ? ` ${named.extension}` : ''} and create it again, or delete its row from pg_init_privs.`,
+  }));
+}
+
+const DEMOTED_OWNERS = `
+  select "classId", "objectId", rolname as owner
+    from (select tableoid, oid, fdwowner from pg_foreign_data_wrapper union all select tableoid, oid, evtowner from pg_event_trigger
+         ) objects("classId", "objectId", owner_id) join pg_authid r on r.oid = owner_id where not rolsuper`;
+
+async function demotedOwners({ session }: Database): Promise<Draft[]> {
+  return (await findObjects<{ owner: string }>(session, DEMOTED_OWNERS)).map(({ named, owner }) => ({
+    ...named,
+    kind: 'owner-not-superuser',
+    severity: 'error',
+    subject: owner,
+    message: `Only a superuser may own it, and its owner ${owner} no longer is one, so the upgrade will fail when it restores the owner.`,
+    remedy: 'give it to a superuser with ALTER ... OWNER TO.',
+  }));
+}
+
+const IN_PG_CATALOG = `
+  select * from (
+    select tableoid, oid from pg_proc where oid >= ${FIRST_USER_OID} and pronamespace = 11
+    union all select tableoid, oid from pg_class where oid >= ${FIRST_USER_OID} and relnamespace = 11 and relkind not in ('i', 'I')
+    union all select tableoid, oid from pg_operator where oid >= ${FIRST_USER_OID} and oprnamespace = 11
+    union all select tableoid, oid from pg_ts_config where oid >= ${FIRST_USER_OID} and cfgnamespace = 11
+    union all select tableoid, oid from pg_ts_dict where oid >= ${FIRST_USER_OID} and dictnamespace = 11
+    union all select tableoid, oid from pg_type where oid >= ${FIRST_USER_OID} and typnamespace = 11 and typcategory <> 'A' and typrelid = 0
+  ) objects("classId", "objectId")`;
+
+async function strayObjects({ session }: Database): Promise<Draft[]> {
+  const objects = (await findObjects(session, IN_PG_CATALOG)).filter(({ named }) => !named.extension);
+  return objects.map(({ named }) => ({
+    ...named,
+    kind: 'in-pg-catalog',
+    severity: 'error',
+    subject: named.object,
+    message:
+      'It is in pg_catalog, which the upgrade does not copy: it will be lost, and whatever uses it will fail to restore or to run.',
+    remedy: 'create it in a schema of your own, and drop this one.',
+  }));
+}

@@ -1,0 +1,104 @@
+import { FIRST_USER_OID, identify, type ObjectRef } from '../catalog/objects.js';
+import { type Assignment, parseAssignment, type StoredSettings, storedSettings } from '../catalog/settings.js';
+import { resetStoredSetting } from '../fixes/settings.js';
+import { type Database, majorsOf, newVersionOf, type Servers } from '../run/context.js';
+import { isPreloadSetting, judgeConfiguration, missingLibraries } from '../settings/configuration.js';
+import { findStoredRejections } from '../settings/rejections.js';
+import { allFindings, type Check, type Draft } from './check.js';
+
+export const settings: Check = {
+  id: 'settings',
+  description: 'settings on roles, databases, routines and in files that the new server rejects or lacks',
+  allClear: 'the new server accepts every setting',
+  cluster: (servers) =>
+    allFindings(onRolesAndDatabases(servers), grantsOnSettings(servers), judgeConfiguration(servers)),
+  database: onRoutines,
+};
+
+function rejected({ name }: Assignment, reason: string, servers: Servers): Draft {
+  return {
+    kind: 'rejected-setting',
+    severity: 'error',
+    subject: name,
+    message: `It sets ${name}, and the upgrade will fail when ${newVersionOf(servers)} refuses that: ${reason}`,
+    remedy: `RESET ${name} on it before the upgrade, and set its successor afterwards if there is one.`,
+  };
+}
+
+function holderOf({ role, database }: StoredSettings): Pick<Draft, 'objectType' | 'object' | 'database'> {
+  return {
+    objectType: role === null ? 'database' : 'role',
+    object: role ?? database ?? undefined,
+    database: database ?? undefined,
+  };
+}
+
+async function onRolesAndDatabases(servers: Servers): Promise<Draft[]> {
+  // The dump leaves out what is set for all roles in all databases.
+  const holders = (await storedSettings(servers.oldServer)).filter(
+    ({ role, database }) => role !== null || database !== null,
+  );
+  const entries = holders.flatMap((holder) => holder.assignments.map((assignment) => ({ holder, assignment })));
+  const reasons = await findStoredRejections(
+    servers,
+    entries.map(({ assignment }) => assignment),
+  );
+  const findings: Draft[] = [];
+  for (const [at, { holder, assignment }] of entries.entries()) {
+    const reason = reasons[at];
+    if (reason) {
+      const repairs: Draft['repairs'] = [{ kind: 'sql', ...resetStoredSetting(holder, assignment) }];
+      findings.push({ ...holderOf(holder), ...rejected(assignment, reason, servers), repairs });
+    }
+    for (const library of isPreloadSetting(assignment.name) ? await missingLibraries(servers, assignment.value) : []) {
+      findings.push({
+        ...holderOf(holder),
+        kind: 'missing-preload',
+        severity: 'error',
+        subject: library,
+        message: `Its ${assignment.name} names ${library}, which the new installation lacks, so its sessions will fail to start.`,
+        remedy: `install ${library} for ${newVersionOf(servers)}, or take it off the list.`,
+      });
+    }
+  }
+  return findings;
+}
+
+async function grantsOnSettings(servers: Servers): Promise<Draft[]> {
+  if (majorsOf(servers).from < 15) return [];
+  const granted = await servers.oldServer.session.rows<Assignment>(
+    `select parname as name, current_setting(parname, true) as value from pg_parameter_acl where strpos(parname, '.') = 0`,
+  );
+  const reasons = await findStoredRejections(servers, granted);
+  return granted
+    .filter((_, at) => reasons[at]?.includes('unrecognized'))
+    .map(({ name }) => ({
+      kind: 'privileges-on-setting',
+      severity: 'error',
+      objectType: 'setting',
+      object: name,
+      subject: name,
+      message: `Privileges are granted on it, and ${newVersionOf(servers)} does not have it, so the upgrade will fail when it repeats the GRANT.`,
+      remedy: `REVOKE ALL ON PARAMETER ${name} from each role that has them.`,
+    }));
+}
+
+async function onRoutines({ session, servers }: Database): Promise<Draft[]> {
+  const rows = await session.rows<ObjectRef & { entry: string }>(
+    `select tableoid as "classId", oid as "objectId", unnest(proconfig) as entry from pg_proc where oid >= ${FIRST_USER_OID} and proconfig is not null`,
+  );
+  const entries = rows.map(({ entry, ...ref }) => ({ ...ref, assignment: parseAssignment(entry) }));
+  const reasons = await findStoredRejections(
+    servers,
+    entries.map(({ assignment }) => assignment),
+  );
+  const refused = entries.flatMap((entry, at) => {
+    const reason = reasons[at];
+    return reason ? [{ ...entry, reason }] : [];
+  });
+  return (await identify(session, refused)).map(({ named, assignment, reason, objectId }) => ({
+    ...named,
+    ...rejected(assignment, reason, servers),
+    repairs: [{ kind: 'reset-routine-setting', routine: objectId, name: assignment.name }],
+  }));
+}

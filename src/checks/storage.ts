@@ -1,0 +1,93 @@
+import { groupBy, sum } from '../collections.js';
+import type { FileSystemUse } from '../report/types.js';
+import type { Upgrade } from '../run/context.js';
+import { deviceOf, type FileSystem, fileSystemOf } from '../storage/file-system.js';
+import { type Area, measureCluster } from '../storage/measure.js';
+import { leastSufficient } from '../storage/reserve.js';
+import { formatBytes } from '../text.js';
+import type { Check, Draft } from './check.js';
+
+export const storage: Check = {
+  id: 'storage',
+  description: 'free space and inodes on each file system that the upgrade writes to',
+  allClear: 'there is room',
+  files: linksAcrossFileSystems,
+  async afterStop({ old, newDataDir, settings, runtime }) {
+    const areas = await measureCluster(old, runtime.signal);
+    const targets = await Promise.all(
+      areas.map(async (area) => ({ area, fileSystem: await fileSystemOf(area.tablespace ?? newDataDir) })),
+    );
+    const fileSystems = [...groupBy(targets, ({ fileSystem }) => fileSystem.device).values()].map((shared) =>
+      useOf(
+        shared[0].fileSystem,
+        shared.map(({ area }) => area),
+        settings,
+      ),
+    );
+    const basis = ({ sizeBytes }: FileSystemUse): string =>
+      `${formatBytes(sizeBytes)}${settings.transfer === 'copy' ? '' : ` of catalogs under --${settings.transfer}`} + ${Number(settings.reservePercent)}%`;
+    const describe = (use: FileSystemUse): string =>
+      `${formatBytes(use.freeBytes)} free on ${use.mountPoint}; ${formatBytes(use.neededBytes)} needed (${basis(use)})`;
+    return {
+      fileSystems,
+      summary: fileSystems.map(describe).join('; '),
+      findings: fileSystems.flatMap((use) => shortages(use, describe(use), settings.transfer)),
+    };
+  },
+};
+
+function useOf(
+  { mountPoint, freeBytes, freeInodes }: FileSystem,
+  areas: Area[],
+  settings: Upgrade['settings'],
+): FileSystemUse {
+  const sizeBytes = sum(areas.map((area) => (settings.transfer === 'copy' ? area.bytes : area.rewrittenBytes)));
+  const neededBytes = leastSufficient(sizeBytes, settings.reservePercent);
+  // Even with --link the restore first makes an empty file for every relation.
+  const neededInodes = leastSufficient(sum(areas.map(({ files }) => files)), settings.reservePercent);
+  return {
+    mountPoint,
+    sizeBytes,
+    neededBytes,
+    freeBytes,
+    shortfallBytes: Math.max(0, neededBytes - freeBytes),
+    neededInodes,
+    freeInodes,
+  };
+}
+
+function shortages(use: FileSystemUse, description: string, transfer: string): Draft[] {
+  const site = { severity: 'error', objectType: 'file system', object: use.mountPoint } as const;
+  const findings: Draft[] = [];
+  if (use.shortfallBytes > 0) {
+    findings.push({
+      ...site,
+      kind: 'not-enough-space',
+      message: `It is ${formatBytes(use.shortfallBytes)} short: ${description}.`,
+      remedy: `free or add space there${transfer === 'copy' ? ', upgrade with --link or --clone,' : ''} or lower the reserve with -r.`,
+    });
+  }
+  if (use.freeInodes !== undefined && use.freeInodes < use.neededInodes) {
+    findings.push({
+      ...site,
+      kind: 'not-enough-inodes',
+      message: `It has ${use.freeInodes} free inodes, and the upgrade needs ${use.neededInodes}.`,
+      remedy: 'delete files there, or use a file system with more inodes.',
+    });
+  }
+  return findings;
+}
+
+function linksAcrossFileSystems({ old, newDataDir, settings: { transfer } }: Upgrade): Draft[] {
+  if (transfer !== 'link' || deviceOf(old.dataDir) === deviceOf(newDataDir)) return [];
+  return [
+    {
+      kind: 'link-across-file-systems',
+      severity: 'error',
+      objectType: 'folder',
+      object: newDataDir,
+      message: `--link makes hard links, and this folder is not on the file system of ${old.dataDir}.`,
+      remedy: 'put the new cluster on the same file system, or upgrade without --link.',
+    },
+  ];
+}

@@ -1,0 +1,71 @@
+import { basename } from 'node:path';
+import { isUsable } from '../cluster/cluster.js';
+import { programOf } from '../cluster/installation.js';
+import { lastWords } from '../cluster/programs.js';
+import { diagnose } from '../tool/diagnosis.js';
+import { complaintIn, itemsIn, paragraphAbout, type ReportedItem, warningsIn } from '../tool/output.js';
+import { runUpgradeTool } from '../tool/run-tool.js';
+import { twinOfItem, twinsOfComplaint } from '../tool/twins.js';
+import { type Check, confirm, type Draft } from './check.js';
+
+const ID = 'upgrade-tool';
+/** These say that the check broke down, and nothing about the upgrade. */
+const BREAKDOWN =
+  /No space left|server closed the connection|terminating connection|It seems to have just been dropped|database ".*" does not exist/;
+
+export const upgradeTool: Check = {
+  id: ID,
+  description: 'the new lt_upgrade --check or pg_upgrade --check, run as the real upgrade will run',
+  allClear: 'the upgrade tool found the clusters compatible',
+
+  async afterStop(upgrade, earlier) {
+    const { old, new: target } = upgrade;
+    // It starts any cluster that has a pid file, and so would run recovery.
+    if (!target || !isUsable(old) || !isUsable(target))
+      return { findings: [], problems: ['not run: the clusters are not ready for it'] };
+    const tool = `${basename(programOf(target.installation, 'upgrade'))} --check`;
+    upgrade.runtime.progress({ type: 'step', message: `running ${tool}` });
+    const run = await runUpgradeTool(upgrade, target);
+    if (run.ok)
+      return { findings: warningsIn(run.stdout).map(asWarning), summary: `${tool} found the clusters compatible` };
+
+    const logs = `its logs are in ${run.logFolder}`;
+    const complaint = complaintIn(`${run.stdout}\n${run.stderr}`);
+    if (run.signal || complaint === '' || BREAKDOWN.test(complaint)) {
+      return { findings: [], problems: [`${tool} did not finish: ${lastWords(run)}; ${logs}`] };
+    }
+    const items = [...run.files]
+      .filter(([name]) => name.endsWith('.txt'))
+      .flatMap(([name, text]) => itemsIn(name, text));
+    const itemTwins = items.map((item) => twinOfItem(item, earlier));
+    const twins = items.length > 0 ? itemTwins.flatMap((twin) => twin ?? []) : twinsOfComplaint(complaint, earlier);
+    for (const twin of twins) confirm(twin, ID);
+    const findings = items.filter((_, at) => !itemTwins[at]).map((item) => asFinding(item, complaint));
+    if (items.length === 0 && twins.length === 0) findings.push(await diagnose(upgrade, target, run, complaint));
+    const why = findings.length === 0 ? ' for what is listed above' : '';
+    return { findings, stoppedEarly: true, summary: `${tool} refused${why} and stopped there; ${logs}` };
+  },
+};
+
+function asFinding({ file, database, text }: ReportedItem, complaint: string): Draft {
+  const remedy = 'change or drop it as the upgrade tool says, and check again.';
+  return {
+    kind: 'refused',
+    severity: 'error',
+    database,
+    object: text,
+    subject: file,
+    message: paragraphAbout(file, complaint),
+    remedy,
+  };
+}
+
+function asWarning(message: string): Draft {
+  return {
+    kind: 'tool-warning',
+    severity: 'warning',
+    identity: message,
+    message,
+    remedy: "the upgrade tool's own run lists the objects; look at them.",
+  };
+}

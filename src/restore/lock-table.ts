@@ -1,0 +1,70 @@
+import { type DatabaseInfo, openDatabase } from '../catalog/databases.js';
+import { FIRST_USER_OID } from '../catalog/objects.js';
+import { currentValue } from '../catalog/settings.js';
+import type { Draft } from '../checks/check.js';
+import { withSession } from '../cluster/session.js';
+import { codeOf } from '../errors.js';
+import type { Database, Servers } from '../run/context.js';
+
+const TABLES = `from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'p') and relpersistence <> 't'`;
+const OUT_OF_SHARED_MEMORY = '53200';
+
+/** The dump locks every table of a database at once. The lock table promises room for `promised`. */
+export async function lockDemand({
+  session,
+  servers,
+}: Database): Promise<{ tables: number; promised: number; slots: number }> {
+  const names = ['max_locks_per_transaction', 'max_connections', 'max_prepared_transactions'];
+  const [perTransaction = 0, connections = 0, prepared = 0] = (
+    await Promise.all(names.map((name) => currentValue(servers.oldServer, name)))
+  ).map(Number);
+  const { tables } = await session.row<{ tables: number }>(`select count(*)::int as tables ${TABLES}`);
+  return { tables, promised: perTransaction * (connections + prepared), slots: connections + prepared };
+}
+
+export async function judgeLockTable(database: Database): Promise<Draft[]> {
+  const { tables, promised, slots } = await lockDemand(database);
+  if (tables <= promised) return [];
+  return [
+    {
+      kind: 'lock-table',
+      severity: 'warning',
+      objectType: 'database',
+      object: database.name,
+      subject: 'memory',
+      message: `The upgrade's dump locks its ${tables} tables at once, and the lock table is sized for ${promised}: it may fail with "out of shared memory".`,
+      remedy: `give the upgrade -o "-c max_locks_per_transaction=${Math.ceil((tables * 1.2) / slots)}", and the same with -O.`,
+    },
+  ];
+}
+
+/**
+ * The lock table can grow into spare shared memory, so only a trial tells. The trial starves every other session:
+ * it waits until the scan is over, and is never made on a live server.
+ */
+export async function confirmLockOverflows(servers: Servers, found: Draft[]): Promise<Draft[]> {
+  const findings: Draft[] = [];
+  for (const finding of found) {
+    const database = finding.kind === 'lock-table' && servers.databases.find(({ name }) => name === finding.database);
+    const overflows = database && !servers.settings.live && !(await canLockAll(servers, database));
+    findings.push(
+      overflows
+        ? { ...finding, severity: 'error', message: finding.message.replace('may fail', 'will fail') }
+        : finding,
+    );
+  }
+  return findings;
+}
+
+function canLockAll({ runtime, oldServer }: Servers, database: DatabaseInfo): Promise<boolean> {
+  return withSession(openDatabase(runtime, oldServer.endpoint, database), async (session) => {
+    try {
+      await session.rows(`do $$ declare t regclass; begin
+        for t in select oid ${TABLES} loop execute format('lock table only %s in access share mode', t); end loop; end $$`);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === OUT_OF_SHARED_MEMORY) return false;
+      throw error;
+    }
+  });
+}

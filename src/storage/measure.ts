@@ -1,0 +1,95 @@
+import { lstatSync, readdirSync, realpathSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import { FIRST_USER_OID } from '../catalog/objects.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { findFile } from '../cluster/names.js';
+import { codeOf } from '../errors.js';
+
+/** The data folder, or this cluster's part of a tablespace. */
+export interface Area {
+  /** For a tablespace, its location: the upgraded files go there too. */
+  tablespace?: string;
+  bytes: number;
+  /** The part that an upgrade writes even when it links: catalogs and transaction status. */
+  rewrittenBytes: number;
+  /** The part that it copies or links: users' relations. */
+  relationBytes: number;
+  files: number;
+}
+
+const LARGE_OBJECTS_FILE = 2613;
+const FILES_BETWEEN_YIELDS = 1000;
+
+export function tablespaceLocations(dataDir: string): string[] {
+  const links = findFile(dataDir, 'tablespaces');
+  if (!links) return [];
+  const entries = readdirSync(links, { withFileTypes: true }).filter((entry) => entry.isSymbolicLink());
+  return entries.map(({ name }) => {
+    try {
+      return realpathSync(join(links, name));
+    } catch (error) {
+      throw new Error(
+        `the tablespace link ${join(links, name)} leads nowhere (${codeOf(error)}); mount or restore its folder`,
+      );
+    }
+  });
+}
+
+/** Clusters of several versions can share a tablespace; each has a folder named for its catalog version. */
+export function versionFolder(location: string, { control }: Cluster): string | undefined {
+  const name = listFolder(location).find((entry) => entry.endsWith(`_${control.catalogVersion}`));
+  return name && join(location, name);
+}
+
+export async function measureCluster(cluster: Cluster, signal: AbortSignal): Promise<Area[]> {
+  const hardLinks = new Set<string>();
+  const tablespaces = tablespaceLocations(cluster.dataDir).flatMap(
+    (location) => versionFolder(location, cluster) ?? [],
+  );
+  const areas: Area[] = [];
+  for (const root of [cluster.dataDir, ...tablespaces]) {
+    const area: Area = {
+      tablespace: root === cluster.dataDir ? undefined : dirname(root),
+      bytes: 0,
+      rewrittenBytes: 0,
+      relationBytes: 0,
+      files: 0,
+    };
+    const folders = [root];
+    for (const folder of folders) {
+      for (const name of listFolder(folder)) {
+        const path = `${folder}/${name}`;
+        // Files come and go on a live server.
+        const stat = lstatSync(path, { throwIfNoEntry: false });
+        if (!stat || (stat.isFile() && stat.nlink > 1 && hardLinks.has(`${stat.dev}:${stat.ino}`))) continue;
+        if (stat.isDirectory() && name !== 'lost+found' && !tablespaces.includes(path)) folders.push(path);
+        if (stat.isFile()) {
+          if (stat.nlink > 1) hardLinks.add(`${stat.dev}:${stat.ino}`);
+          area.bytes += stat.size;
+          const part = partOf(folder.slice(root.length), name);
+          if (part) area[part] += stat.size;
+        }
+        if (++area.files % FILES_BETWEEN_YIELDS === 0) await yieldToEvents(undefined, { signal });
+      }
+    }
+    areas.push(area);
+  }
+  return areas;
+}
+
+function listFolder(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return [];
+    throw new Error(`${folder} cannot be read (${codeOf(error)}); give the cluster's owner access to it`);
+  }
+}
+
+function partOf(relativeFolder: string, name: string): 'rewrittenBytes' | 'relationBytes' | undefined {
+  if (/^\/(global|(pg|lt)_(multi)?xact)/.test(relativeFolder)) return 'rewrittenBytes';
+  if (!/\/\d+$/.test(relativeFolder)) return undefined;
+  const fileNumber = Number.parseInt(name, 10);
+  return fileNumber >= FIRST_USER_OID || fileNumber === LARGE_OBJECTS_FILE ? 'relationBytes' : 'rewrittenBytes';
+}

@@ -1,0 +1,67 @@
+import { rmSync } from 'node:fs';
+import { basename } from 'node:path';
+import { wrongUpgradeUser } from '../blockers/mismatches.js';
+import { readClusterTraits } from '../catalog/cluster-traits.js';
+import type { Draft } from '../checks/check.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { findHbaFile } from '../cluster/hba.js';
+import { openLive } from '../cluster/live.js';
+import { openPrivately, upgradeUser } from '../cluster/login.js';
+import { reasonInLog } from '../cluster/server.js';
+import type { Upgrade } from '../run/context.js';
+import { runUpgradeTool, type ToolRun } from './run-tool.js';
+
+const LOGIN_REFUSED = /password|authentication failed|hba\.conf|not permitted to log in/;
+const WRONG_USER = /not the install user|role ".*" does not exist|must be superuser/;
+
+/** Says what lies behind a complaint that has no report file. */
+export async function diagnose(upgrade: Upgrade, target: Cluster, run: ToolRun, complaint: string): Promise<Draft> {
+  const cluster = /target (postmaster|server)/.test(complaint) ? target : upgrade.old;
+  const site = { severity: 'error', objectType: `${cluster.name} cluster`, object: cluster.configDir } as const;
+  const cause = complaint.replace(/ could not connect to \w+ postmaster started with the command:.*/, '');
+  const user = upgradeUser(upgrade.settings.username);
+  if (WRONG_USER.test(cause)) {
+    const [finding] = wrongUpgradeUser(user, await installUserOf(upgrade, cluster));
+    if (finding) return finding;
+  }
+  if (complaint.includes('*failure*') && /postmaster started with|failed to start/.test(complaint)) {
+    const message = `The upgrade tool could not start it: ${await startFailureOf(upgrade, target, run)}`;
+    return { ...site, kind: 'server-will-not-start', message, remedy: 'correct that, and check again.' };
+  }
+  if (LOGIN_REFUSED.test(cause)) {
+    const file = await findHbaFile(upgrade.runtime, cluster);
+    return {
+      ...site,
+      kind: 'cannot-log-in',
+      file,
+      message: `The upgrade tool cannot log in as "${user}", so the upgrade cannot run: ${cause}`,
+      remedy: `set PGPASSWORD or use a password file; or, for the upgrade, put "local all ${user} peer" (or trust) first in ${basename(file)}.`,
+    };
+  }
+  return { kind: 'refused', severity: 'error', message: complaint, remedy: 'do as it says, and check again.' };
+}
+
+async function installUserOf({ runtime, settings }: Upgrade, cluster: Cluster): Promise<string> {
+  const server = await (cluster.isRunning
+    ? openLive(runtime, cluster, settings)
+    : openPrivately(runtime, cluster, settings.username));
+  try {
+    return (await readClusterTraits(server.session, cluster.control)).installUser;
+  } finally {
+    await server.close();
+  }
+}
+
+function logOfLastStart({ files }: ToolRun): string {
+  const log = [...files].find(([name]) => name.endsWith('_server.log'))?.[1] ?? '';
+  return log.slice(log.lastIndexOf('command: ')).replace(/^command: .*/, '');
+}
+
+/** A logging collector takes the reason with it, so the start is repeated without one. */
+async function startFailureOf(upgrade: Upgrade, target: Cluster, run: ToolRun): Promise<string> {
+  const log = logOfLastStart(run);
+  if (!/redirecting log output|ending log output to stderr/.test(log)) return reasonInLog(log);
+  const again = await runUpgradeTool(upgrade, target, { logging_collector: 'off', log_destination: 'stderr' });
+  if (again.logFolder) rmSync(again.logFolder, { recursive: true });
+  return reasonInLog(logOfLastStart(again));
+}

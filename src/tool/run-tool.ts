@@ -1,0 +1,110 @@
+import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { Cluster } from '../cluster/cluster.js';
+import { libraryFolders, programEnvironment, programOf } from '../cluster/installation.js';
+import { upgradeUser } from '../cluster/login.js';
+import { type Finished, runProgram } from '../cluster/programs.js';
+import { asServerOptions, quietSettings, recoverIfCrashed } from '../cluster/server.js';
+import { stopEverythingMarked } from '../cluster/shutdown.js';
+import { temporaryRoot } from '../cluster/workspace.js';
+import type { Upgrade } from '../run/context.js';
+
+export interface ToolRun extends Finished {
+  /** Its logs and report files, by name. */
+  files: Map<string, string>;
+  /** Where they were kept. Only after a failure. */
+  logFolder?: string;
+}
+
+/** Runs `--check` as the real upgrade will run, except that its servers start no jobs. */
+export async function runUpgradeTool(
+  upgrade: Upgrade,
+  target: Cluster,
+  moreSettings: Record<string, string> = {},
+): Promise<ToolRun> {
+  const { runtime, old, newInstallation } = upgrade;
+  // Up to 14 it writes to its working folder, and later to the new cluster. Its sockets are in the working folder.
+  const cwd = runtime.workspace.folder('tool');
+  const before = outputFolders(target);
+  const installations = [newInstallation, old.installation].filter(({ product }) => product === 'LightDB');
+  const {
+    PGSOCKETDIR: _pg,
+    LTSOCKETDIR: _lt,
+    ...env
+  } = programEnvironment(installations.flatMap(({ bindir }) => libraryFolders(bindir)));
+  const command = {
+    file: programOf(newInstallation, 'upgrade'),
+    args: toolArguments(upgrade, target, moreSettings),
+    env,
+    cwd,
+  };
+  const written = (): string[] => [cwd, ...outputFolders(target).filter((folder) => !before.includes(folder))];
+  let hasPassed = false;
+  try {
+    const finished = await runProgram(runtime, command);
+    hasPassed = finished.ok;
+    if (hasPassed) return { ...finished, files: new Map() };
+    await stopEverythingMarked(runtime.workspace.marker);
+    const paths = written().flatMap(filesUnder);
+    const logFolder = mkdtempSync(join(temporaryRoot(), 'lt_upgrade_check-logs-'));
+    for (const path of paths) cpSync(path, join(logFolder, basename(path)));
+    return {
+      ...finished,
+      logFolder,
+      files: new Map(paths.map((path) => [basename(path), readFileSync(path, 'utf8')])),
+    };
+  } finally {
+    if (!hasPassed) {
+      await stopEverythingMarked(runtime.workspace.marker);
+      for (const cluster of old.isRunning ? [target] : [old, target]) await recoverIfCrashed(runtime, cluster);
+    }
+    for (const folder of written()) rmSync(folder, { recursive: true, force: true });
+    for (const root of outputRoots(target)) if (readdirSync(root).length === 0) rmdirSync(root);
+  }
+}
+
+function toolArguments({ settings, old }: Upgrade, target: Cluster, moreSettings: Record<string, string>): string[] {
+  const serverOptions = ({ installation }: Cluster, own: string): string => {
+    const ours = { ...quietSettings(installation.version.major), ...moreSettings };
+    return [own, ...asServerOptions(ours)].join(' ').trim();
+  };
+  const oldPort = old.isRunning ? (old.pidFile?.port ?? old.port) : old.port;
+  // A live check needs two ports.
+  const newPort = old.isRunning && target.port === oldPort ? (oldPort % 65535) + 1 : target.port;
+  // A throwaway cluster is not where the real one will be, so a trial link to it would prove nothing.
+  const transfer = settings.transfer === 'copy' || settings.initNew ? [] : [`--${settings.transfer}`];
+  return [
+    ...[
+      '--check',
+      '-b',
+      old.installation.bindir,
+      '-B',
+      target.installation.bindir,
+      '-d',
+      old.configDir,
+      '-D',
+      target.configDir,
+    ],
+    ...['-p', String(oldPort), '-P', String(newPort), '-U', upgradeUser(settings.username)],
+    ...['-o', serverOptions(old, settings.old.options), '-O', serverOptions(target, settings.new.options)],
+    ...(settings.jobs ? ['-j', String(settings.jobs)] : []),
+    ...transfer,
+  ];
+}
+
+function outputRoots({ dataDir }: Cluster): string[] {
+  return ['pg_upgrade_output.d', 'lt_upgrade_output.d']
+    .map((name) => join(dataDir, name))
+    .filter((path) => existsSync(path));
+}
+
+function outputFolders(cluster: Cluster): string[] {
+  return outputRoots(cluster).flatMap((root) => readdirSync(root).map((name) => join(root, name)));
+}
+
+function filesUnder(folder: string): string[] {
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    const path = join(folder, entry.name);
+    return entry.isDirectory() ? filesUnder(path) : entry.isFile() ? [path] : [];
+  });
+}
