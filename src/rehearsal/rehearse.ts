@@ -1,0 +1,107 @@
+import { rm } from 'node:fs/promises';
+import pLimit from 'p-limit';
+import { type DatabaseInfo, isCopied, openDatabase } from '../catalog/databases.js';
+import { labelOf } from '../checks/check.js';
+import { withSession } from '../cluster/session.js';
+import { messageOf } from '../errors.js';
+import { lockDemand } from '../restore/lock-table.js';
+import { concurrencyOf, type Database, type Servers } from '../run/context.js';
+import { type Failure, mentions } from './failures.js';
+import { dumpGlobals, restoreGlobals } from './globals.js';
+import { compileRoutines } from './routines.js';
+import { dumpSchema, restoreSchema } from './schema.js';
+import { type Scratch, startScratch } from './scratch.js';
+
+export interface Rehearsed {
+  failures: Failure[];
+  problems: string[];
+  routines: number;
+  /** For each database, the time of its dump and restore. */
+  schemaSeconds: number[];
+}
+
+/** Does to the schema what the upgrade does, in the scratch folder. The old cluster is dumped while the scratch one is made. */
+export async function rehearse(servers: Servers, folder: string): Promise<Rehearsed> {
+  const { runtime, settings, oldServer } = servers;
+  const result: Rehearsed = { failures: [], problems: [], routines: 0, schemaSeconds: [] };
+  const starting = startScratch(servers, folder);
+  const ready = Promise.all([starting, dumpGlobals(servers)]).then(async ([scratch, dump]) => {
+    result.failures.push(...(await restoreGlobals(servers, scratch.endpoint, dump, folder)));
+    return scratch;
+  });
+  ready.catch(() => {}); // awaited below
+  // The others are restored through template1, so it goes first.
+  const databases = servers.databases
+    .filter(isCopied)
+    .sort((a, b) => Number(b.name === 'template1') - Number(a.name === 'template1'));
+  const limit = pLimit(concurrencyOf(settings));
+  let done = 0;
+  const rehearseOne = (info: DatabaseInfo, turn: Promise<Scratch>): Promise<void> =>
+    limit(async () => {
+      try {
+        await withSession(openDatabase(runtime, oldServer.endpoint, info), (session) =>
+          rehearseDatabase({ ...info, session, servers }, turn, folder, result),
+        );
+      } catch (error) {
+        result.problems.push(`database ${info.name}: ${messageOf(error)}`);
+      }
+      runtime.progress({ type: 'step', message: `rehearsed ${++done} of ${databases.length} databases` });
+    });
+  try {
+    const [first, ...others] = databases;
+    const firstDone = first ? rehearseOne(first, ready) : Promise.resolve();
+    const afterFirst = firstDone.then(() => ready);
+    afterFirst.catch(() => {}); // the same failure as `ready`
+    await Promise.all([firstDone, ...others.map((info) => rehearseOne(info, afterFirst))]);
+    await ready;
+    runtime.signal.throwIfAborted();
+    return result;
+  } finally {
+    await (await starting.catch(() => undefined))?.stop();
+    if (!settings.keepScratch) await rm(folder, { recursive: true, force: true });
+  }
+}
+
+async function rehearseDatabase(
+  database: Database,
+  turn: Promise<Scratch>,
+  folder: string,
+  result: Rehearsed,
+): Promise<void> {
+  if (database.servers.settings.live) {
+    const { tables, promised } = await lockDemand(database);
+    if (tables > promised)
+      throw new Error(
+        `dumping its ${tables} tables could fill the live server's lock table; rehearse it on a stopped copy`,
+      );
+  }
+  const add = (failures: Failure[]): void => {
+    for (const failure of failures) result.failures.push({ ...failure, database: database.name });
+  };
+  let seconds = 0;
+  const timed = async <Result>(step: () => Promise<Result>): Promise<Result> => {
+    const startedAt = performance.now();
+    const outcome = await step();
+    seconds += (performance.now() - startedAt) / 1000;
+    return outcome;
+  };
+  const dumpFailure = await timed(() => dumpSchema(database, folder));
+  if (dumpFailure) return add([dumpFailure]);
+  const { endpoint } = await turn;
+  const restored = await timed(() => restoreSchema(database, endpoint, folder));
+  result.schemaSeconds.push(seconds);
+  add(restored.failures);
+  if (!restored.exists) return;
+  const { failures, routines } = await compileRoutines(database, endpoint);
+  result.routines += routines;
+  add(failures.filter((failure) => !foldsInto(restored.failures, failure)));
+}
+
+/** A routine that only misses an object which failed to restore is a consequence of that failure. */
+function foldsInto(roots: Failure[], failure: Failure): boolean {
+  const message = failure.subject ?? '';
+  if (!/^(relation|function|type) .* does not exist/.test(message)) return false;
+  const root = roots.find(({ object, related = [] }) => [object, ...related].some((name) => mentions(message, name)));
+  if (root?.related && !root.related.includes(labelOf(failure))) root.related.push(labelOf(failure));
+  return root !== undefined;
+}

@@ -1,0 +1,105 @@
+import { wordSet } from '../collections.js';
+import type { Fragment, Program } from '../sql/program.js';
+import { quoteName } from '../sql/quote.js';
+import { closingBracket, isName, keyAt, type Token } from '../sql/tokens.js';
+
+/** What the catalog knows of a routine's variables. */
+export interface RoutineTypes {
+  /** Of every parameter, in order. */
+  parameterTypes: string[];
+  parameterNames: string[];
+  /** The row type of NEW and OLD, if a trigger uses the routine. */
+  triggerRow: string | null;
+}
+
+export interface StaticStatement {
+  fragment: Fragment;
+  /** With a typed NULL in the place of each variable, so that a server can analyse it by itself. */
+  text: string;
+}
+
+const ANALYSED = wordSet('select with values table insert update delete merge call (');
+const IMPLICIT_VARIABLES = Object.entries({
+  found: 'boolean',
+  sqlstate: 'text',
+  sqlerrm: 'text',
+  tg_op: 'text',
+  tg_when: 'text',
+  tg_level: 'text',
+  tg_name: 'name',
+  tg_table_name: 'name',
+  tg_table_schema: 'name',
+  tg_relid: 'oid',
+  tg_nargs: 'integer',
+  tg_argv: 'text[]',
+});
+
+/** A wrong guess here fails on both servers alike, and only a difference between them is ever reported. */
+export function staticStatements(program: Program, routine: RoutineTypes): StaticStatement[] {
+  const values = variableValues(program, routine);
+  return program.fragments.flatMap((fragment) => {
+    const { kind, tokens, source } = fragment;
+    const isAnalysed =
+      kind === 'expression' ? tokens.length > 1 : kind === 'statement' && ANALYSED.has(keyAt(tokens, 0));
+    const text = source.depth === 0 && isAnalysed ? substitute(fragment, values) : undefined;
+    return text === undefined ? [] : [{ fragment, text: kind === 'statement' ? text : `select ${text}` }];
+  });
+}
+
+/** An expression of the right type for each variable; null where the type is known only at run time. */
+function variableValues(
+  program: Program,
+  { parameterTypes, parameterNames, triggerRow }: RoutineTypes,
+): Map<string, string | null> {
+  const nullOf = (type: string | null): string | null =>
+    type === null || /^(record$|"?any)/i.test(type) ? null : `(null::${type})`;
+  const values = new Map(IMPLICIT_VARIABLES.map(([name, type]) => [name, nullOf(type)]));
+  if (triggerRow) for (const name of ['new', 'old']) values.set(name, nullOf(triggerRow));
+  parameterTypes.forEach((type, at) => {
+    for (const name of [`$${at + 1}`, parameterNames[at]]) if (name) values.set(name, nullOf(type));
+  });
+  const declared = new Set<string>();
+  for (const { name, type, source, isCounter } of program.variables.filter(({ source }) => source.depth === 0)) {
+    const percent = type.findIndex(({ key }) => key === '%');
+    const written = (tokens: Token[]): string | null =>
+      tokens.length > 0 ? source.text.slice(tokens[0]?.start, tokens.at(-1)?.end) : null;
+    let value = nullOf(isCounter ? 'integer' : written(percent < 0 ? type : type.slice(0, percent)));
+    if (percent > 0 && keyAt(type, percent + 1) === 'type') {
+      const last = type[percent - 1]?.value ?? '';
+      value =
+        percent === 1
+          ? (values.get(last) ?? null)
+          : `(${nullOf(written(type.slice(0, percent - 2)))}.${quoteName(last)})`;
+    }
+    // Blocks are not told apart, so a name that is declared with two types has neither.
+    values.set(name, declared.has(name) && values.get(name) !== value ? null : value);
+    declared.add(name);
+  }
+  return values;
+}
+
+function substitute({ tokens, source }: Fragment, values: Map<string, string | null>): string | undefined {
+  let text = '';
+  let columnListEnd = -1;
+  let isAfterInsert = false;
+  let isInSet = false;
+  for (const [at, token] of tokens.entries()) {
+    const { key } = token;
+    const previous = keyAt(tokens, at - 1);
+    const next = keyAt(tokens, at + 1);
+    const isColumnList =
+      key === '(' && (isAfterInsert || previous === 'conflict' || previous === 'using') && next !== 'select';
+    if (isColumnList) columnListEnd = closingBracket(tokens, at);
+    if (['insert', '(', 'select', 'values'].includes(key)) isAfterInsert = key === 'insert';
+    if (['set', 'where', 'from', 'returning'].includes(key)) isInSet = key === 'set';
+    const isColumn = at < columnListEnd || (isInSet && next === '=' && (previous === 'set' || previous === ','));
+    const isLabel = ['.', 'as', '::'].includes(previous) || ['(', '=>', ':='].includes(next);
+    const written = source.text.slice(token.start, token.end);
+    const value = values.get(
+      token.kind === 'parameter' ? written : isName(token) && !isColumn && !isLabel ? token.value : '',
+    );
+    if (value === null) return undefined;
+    text += (tokens[at - 1]?.end === token.start ? '' : ' ') + (value ?? written);
+  }
+  return text;
+}
