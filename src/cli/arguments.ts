@@ -1,0 +1,59 @@
+import { Command, CommanderError, Option } from 'commander';
+import { flagsOf, type OptionRow } from './option-table.js';
+
+export interface Arguments {
+  /** The option's value, or else its variable's. A repeated option's values are joined with spaces. */
+  text: (long: string) => string | undefined;
+  all: (long: string) => string[];
+  /** The items of comma-separated lists. Undefined if the option was not given. */
+  list: (long: string) => string[] | undefined;
+  has: (long: string) => boolean;
+  operands: string[];
+  problems: string[];
+}
+
+/** Goes on past wrong options, so that all of them can be reported at once. */
+export function parseArguments(argv: string[], rows: OptionRow[]): Arguments {
+  const command = new Command()
+    .helpOption(false)
+    .allowUnknownOption()
+    .allowExcessArguments()
+    .exitOverride()
+    .configureOutput({ writeErr: () => {} });
+  for (const row of rows) {
+    const option = new Option(flagsOf(row));
+    command.addOption(
+      row.value
+        ? option.argParser((value: string, earlier: string[] = []) => (row.repeats ? [...earlier, value] : [value]))
+        : option,
+    );
+  }
+  try {
+    command.parse(argv, { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError) || argv.length === 0) throw error;
+    // Only the last word can lack its value.
+    const rest = parseArguments(argv.slice(0, -1), rows);
+    return { ...rest, problems: [...rest.problems, `${argv.at(-1)} needs a value.`] };
+  }
+  const values = command.opts<Record<string, string[] | true | undefined>>();
+  const given = (long: string): string[] | true | undefined =>
+    values[long.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase())];
+  const all = (long: string): string[] => {
+    const value = given(long);
+    const variable = rows.find((row) => row.long === long)?.variable;
+    const fallback = variable && (process.env[`LT${variable}`] || process.env[`PG${variable}`]);
+    return Array.isArray(value) ? value : fallback ? [fallback] : [];
+  };
+  const isOption = (word: string): boolean => /^-./.test(word);
+  return {
+    all,
+    text: (long) => (all(long).length > 0 ? all(long).join(' ') : undefined),
+    list: (long) => given(long) && all(long).flatMap((value) => value.split(/[\s,]+/).filter(Boolean)),
+    has: (long) => given(long) !== undefined,
+    operands: command.args.filter((word) => !isOption(word)),
+    problems: command.args
+      .filter(isOption)
+      .map((word) => `There is no option ${word.replace(/=.*/s, '')}; --help lists them.`),
+  };
+}

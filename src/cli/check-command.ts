@@ -1,0 +1,122 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { delimiter, dirname, resolve } from 'node:path';
+import { isRoot } from '../cluster/owner.js';
+import { messageOf, problemsOf } from '../errors.js';
+import { unwritableFile, writeAtomically } from '../files.js';
+import { fixFolderProblems, writeFixes } from '../fixes/write.js';
+import type { Report } from '../report/types.js';
+import { withProblem } from '../report/verdict.js';
+import { runAsOwner, runInWorker } from '../run/as-owner.js';
+import { emptyReport } from '../run/results.js';
+import { type Hooks, type RunResult, runCheck } from '../run/run-check.js';
+import { type RawOptions, resolveSettings, type Settings } from '../run/settings.js';
+import { VERSION } from '../version.js';
+import { startWaivers } from '../waivers/file.js';
+import { type Arguments, parseArguments } from './arguments.js';
+import { checkList, helpText } from './manuals.js';
+import { CHECK_OPTIONS } from './option-table.js';
+import { deliver, print, readDestinations } from './output.js';
+import { startProgress } from './progress.js';
+
+export async function checkCommand(argv: string[], signal: AbortSignal): Promise<number> {
+  const args = parseArguments(argv, CHECK_OPTIONS);
+  const answer = args.has('help')
+    ? helpText()
+    : args.has('version')
+      ? `lt_upgrade_check ${VERSION}\n`
+      : args.has('list-checks') && checkList();
+  if (answer) return (await print([answer])) ? 0 : 2;
+
+  const problems = [
+    ...args.problems,
+    ...args.operands.map((word) => `"${word}" is neither an option nor a command; --help lists them.`),
+  ];
+  const destinations = readDestinations(args, problems);
+  const waiversTarget = readWaiversTarget(args, problems);
+  const { onProgress, stop } = startProgress(args.has('verbose'));
+  let report: Report;
+  try {
+    const settings = resolveSettings(optionsOf(args), [...problems, ...fixFolderProblems(args.text('fix-dir'))]);
+    const writesFiles = destinations.files.length > 0 || waiversTarget !== undefined || settings.fixDir !== undefined;
+    report = writeFixes(settings.fixDir, await run(settings, { signal, onProgress }, writesFiles));
+  } catch (error) {
+    report = emptyReport(problemsOf(error));
+  }
+  stop();
+  return deliver(
+    waiversTarget && report.checks.length > 0 ? writeWaivers(waiversTarget, report) : report,
+    destinations,
+  );
+}
+
+function run(settings: Settings, hooks: Hooks, writesFiles: boolean): Promise<RunResult> {
+  if (!isRoot()) return runCheck(settings, hooks);
+  return writesFiles ? runInWorker(process.argv[1] ?? '', settings, hooks) : runAsOwner(settings, hooks);
+}
+
+function optionsOf({ text, list, has }: Arguments): RawOptions {
+  return {
+    oldBindir: text('old-bindir'),
+    newBindir: text('new-bindir') ?? calledFrom(),
+    oldDatadir: text('old-datadir'),
+    newDatadir: text('new-datadir'),
+    oldPort: text('old-port'),
+    newPort: text('new-port'),
+    reservedSpacePercent: text('reserved-space-percent'),
+    strict: has('strict'),
+    allowKeyword: list('allow-keyword'),
+    username: text('username'),
+    jobs: text('jobs'),
+    oldOptions: text('old-options'),
+    newOptions: text('new-options'),
+    link: has('link'),
+    clone: has('clone'),
+    failOn: text('fail-on'),
+    only: list('only'),
+    skip: list('skip'),
+    rehearse: has('rehearse'),
+    scratchDir: text('scratch-dir'),
+    keepScratch: has('keep-scratch'),
+    live: has('live'),
+    host: text('host'),
+    initNew: has('init-new'),
+    waivers: text('waivers'),
+    fixDir: text('fix-dir'),
+    timeout: text('timeout'),
+  };
+}
+
+/** The folder that the command was called from, with no symlink followed. */
+function calledFrom(): string {
+  const script = process.argv[1] ?? '';
+  if (existsSync(script) && realpathSync(script) !== process.execPath) return dirname(script);
+  // The single executable knows only the name that it was called by.
+  const { argv0 } = process;
+  const candidates = argv0.includes('/')
+    ? [resolve(argv0)]
+    : (process.env.PATH ?? '').split(delimiter).map((folder) => resolve(folder, argv0));
+  return dirname(
+    candidates.find((path) => existsSync(path) && realpathSync(path) === process.execPath) ?? process.execPath,
+  );
+}
+
+function readWaiversTarget(args: Arguments, problems: string[]): string | undefined {
+  const given = args.text('write-waivers');
+  if (given === undefined) return undefined;
+  const path = resolve(given);
+  problems.push(
+    ...(existsSync(path)
+      ? [`--write-waivers: ${path} exists, and its reasons would be lost. Give a new name.`]
+      : unwritableFile('--write-waivers', path)),
+  );
+  return path;
+}
+
+function writeWaivers(path: string, report: Report): Report {
+  try {
+    writeAtomically(path, [startWaivers(report)]);
+    return report;
+  } catch (error) {
+    return withProblem(report, `The waivers could not be written to ${path}: ${messageOf(error)}`);
+  }
+}

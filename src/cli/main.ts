@@ -1,0 +1,50 @@
+import { messageOf, problemsOf } from '../errors.js';
+import { serveAsWorker, WORKER_VARIABLE } from '../run/as-owner.js';
+import { checkCommand } from './check-command.js';
+import { bashCompletion, helpText, manPage } from './manuals.js';
+import { complain, print } from './output.js';
+
+/** Every way out goes through the run's own clean-up, so nothing here exits. */
+function abortOnEveryWayOut(): AbortController {
+  const controller = new AbortController();
+  const abort = (reason: string): void => controller.abort(new Error(reason));
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'])
+    process.on(signal, () => abort(`The run was interrupted by ${signal}.`));
+  for (const stream of [process.stdout, process.stderr])
+    stream.on('error', () => abort('The run was stopped because its output was closed.'));
+  process.on('uncaughtException', (error) =>
+    abort(`The run was stopped by an internal error, which is worth reporting: ${messageOf(error)}`),
+  );
+  return controller;
+}
+
+async function dispatch(argv: string[], signal: AbortSignal): Promise<number> {
+  const [command, ...rest] = argv;
+  const show = async (text: string): Promise<number> => ((await print([text])) ? 0 : 2);
+  if (rest.includes('--help') || rest.includes('-?')) return show(helpText());
+  switch (command) {
+    case 'keywords':
+      return (await import('./keywords-command.js')).keywordsCommand(rest, signal);
+    case 'merge':
+      return (await import('./merge-command.js')).mergeCommand(rest);
+    case 'man':
+      return show(manPage());
+    case 'completion':
+      return show(bashCompletion());
+    default:
+      return checkCommand(argv, signal);
+  }
+}
+
+const controller = abortOnEveryWayOut();
+if (process.env[WORKER_VARIABLE] && process.send) serveAsWorker(controller);
+else {
+  // If the event loop ever ran dry before a verdict, Node's own 0 would read as a pass.
+  process.exitCode = 2;
+  dispatch(process.argv.slice(2), controller.signal).then(
+    (code) => {
+      process.exitCode = code;
+    },
+    (error: unknown) => complain(problemsOf(error)),
+  );
+}

@@ -1,0 +1,66 @@
+import { resolve } from 'node:path';
+import { messageOf } from '../errors.js';
+import { unwritableFile, writeAtomically } from '../files.js';
+import { FORMAT_EXTENSIONS, FORMATS, type Format, formatOfFile, render } from '../report/formats.js';
+import type { FleetReport, Report } from '../report/types.js';
+import { exitCodeOf, verdictOf } from '../report/verdict.js';
+import { maskPasswords, visible } from '../text.js';
+import type { Arguments } from './arguments.js';
+
+export interface Destinations {
+  format: Format;
+  files: { path: string; format: Format }[];
+}
+
+export function readDestinations(args: Arguments, problems: string[]): Destinations {
+  const asked = args.text('format') ?? 'text';
+  const format = FORMATS.find((name) => name === asked.toLowerCase());
+  if (!format) problems.push(`--format takes one of ${FORMATS.join(', ')}, not "${asked}".`);
+  const files = args.all('output').flatMap((given) => {
+    const file = { path: resolve(given), format: formatOfFile(given) };
+    const faults = file.format
+      ? unwritableFile('--output', file.path)
+      : [
+          `--output: the extension of ${given} names no format; use one of ${Object.values(FORMAT_EXTENSIONS).flat().join(' ')}`,
+        ];
+    problems.push(...faults);
+    return file.format && faults.length === 0 ? [{ path: file.path, format: file.format }] : [];
+  });
+  return { format: format ?? 'text', files };
+}
+
+export function complain(problems: string[]): void {
+  for (const problem of problems) process.stderr.write(`lt_upgrade_check: ${visible(maskPasswords(problem))}\n`);
+}
+
+/** Waits for each chunk, so that a slow reader does not fill our memory. False if the reader has gone. */
+export async function print(chunks: Iterable<string>): Promise<boolean> {
+  for (const chunk of chunks) {
+    if (await new Promise((done) => process.stdout.write(chunk, done))) return false;
+  }
+  return true;
+}
+
+function hasColour(): boolean {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  if (NO_COLOR || FORCE_COLOR === '0') return false;
+  return Boolean(FORCE_COLOR) || (process.stdout.isTTY === true && TERM !== 'dumb');
+}
+
+/** Writes the report everywhere that it was asked for, and returns the exit code. */
+export async function deliver(document: Report | FleetReport, { format, files }: Destinations): Promise<number> {
+  const failures: string[] = [];
+  for (const file of files) {
+    try {
+      writeAtomically(file.path, render(document, file.format));
+    } catch (error) {
+      failures.push(`${file.path} could not be written: ${messageOf(error)}`);
+    }
+  }
+  const neverBegan = 'checks' in document && document.checks.length === 0;
+  if (neverBegan) complain(document.problems);
+  const isPrinted = (neverBegan && format === 'text') || (await print(render(document, format, hasColour())));
+  if (!isPrinted) failures.push('The report could not be written to standard output.');
+  complain(failures);
+  return exitCodeOf(verdictOf([document.verdict], failures));
+}

@@ -1,0 +1,107 @@
+export type Severity = 'error' | 'warning' | 'notice';
+export type Verdict = 'pass' | 'fail' | 'error';
+export type CheckStatus = Verdict | 'skipped';
+
+export interface Position {
+  /** From 1, within the routine's body or the object's definition. */
+  line: number;
+  /** From 1, in characters. */
+  column: number;
+}
+
+export interface Finding extends Partial<Position> {
+  /** The same in every run for the same problem; waivers refer to it. */
+  id: string;
+  /** Which rule of its check this is. */
+  kind: string;
+  severity: Severity;
+  database?: string;
+  objectType?: string;
+  object?: string;
+  /** The word, built-in or setting that the finding is about. */
+  subject?: string;
+  /** The extension that the object belongs to. */
+  extension?: string;
+  file?: string;
+  excerpt?: string;
+  /** The part of the excerpt at fault, in UTF-16 code units from 0. */
+  underline?: { start: number; length: number };
+  /** Further uses of the same word in the same object. */
+  otherUses?: Position[];
+  message: string;
+  remedy: string;
+  /** Other objects that the finding affects. */
+  related?: string[];
+  /** Other checks that ran into the same problem. */
+  confirmedBy?: string[];
+  waiver?: { reason: string; expires?: string };
+}
+
+export interface FileSystemUse {
+  mountPoint: string;
+  /** What the upgrade writes there, before the reserve. */
+  sizeBytes: number;
+  neededBytes: number;
+  freeBytes: number;
+  shortfallBytes: number;
+  neededInodes: number;
+  /** Absent where the file system has no fixed number of inodes. */
+  freeInodes?: number;
+}
+
+export interface DowntimeEstimate {
+  linkSeconds: number;
+  copySeconds: number;
+  basis: string;
+}
+
+export interface CheckResult {
+  id: string;
+  status: CheckStatus;
+  summary: string;
+  findings: Finding[];
+  /** Why the check did not see everything. Such a check never passes. */
+  problems: string[];
+  fileSystems?: FileSystemUse[];
+  downtime?: DowntimeEstimate;
+  rehearsalSeconds?: number;
+}
+
+export interface ClusterSummary {
+  product: string;
+  version: string;
+  bindir: string;
+  datadir: string;
+}
+
+export interface Report {
+  schemaVersion: 1;
+  verdict: Verdict;
+  toolVersion: string;
+  host: string;
+  startedAt: string;
+  seconds: number;
+  old?: ClusterSummary;
+  new?: ClusterSummary;
+  /** Under --init-new, the command that makes the real new cluster. */
+  initdbCommand?: string;
+  rehearsed: boolean;
+  /** What kept the run as a whole from starting or finishing. */
+  problems: string[];
+  /** Waivers that have expired or match no finding. */
+  staleWaivers: { id: string; reason: string; why: 'expired' | 'unused' }[];
+  checks: CheckResult[];
+}
+
+export interface FleetNode {
+  name: string;
+  verdict: Verdict;
+  problems: string[];
+  report?: Report;
+}
+
+export interface FleetReport {
+  schemaVersion: 1;
+  verdict: Verdict;
+  nodes: FleetNode[];
+}

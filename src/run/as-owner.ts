@@ -1,0 +1,61 @@
+import { spawn } from 'node:child_process';
+import { becomeOwnerOf } from '../cluster/owner.js';
+import { messageOf, problemsOf } from '../errors.js';
+import type { ProgressEvent } from '../options.js';
+import { emptyReport } from './results.js';
+import { type Hooks, type RunResult, runCheck } from './run-check.js';
+import type { Settings } from './settings.js';
+
+export const WORKER_VARIABLE = 'LT_UPGRADE_CHECK_WORKER';
+
+type ToWorker = { settings: Settings } | { abort: string };
+type FromWorker = { event: ProgressEvent } | { result: RunResult };
+
+/** Gives up root in this process, and then runs. */
+export async function runAsOwner(settings: Settings, hooks: Hooks): Promise<RunResult> {
+  try {
+    becomeOwnerOf(settings.old.configDir);
+  } catch (error) {
+    return { report: emptyReport(problemsOf(error)) };
+  }
+  return runCheck(settings, hooks);
+}
+
+/** For a process that must stay root: a library's host, or a command that has root's files to write. */
+export function runInWorker(script: string, settings: Settings, { signal, onProgress }: Hooks): Promise<RunResult> {
+  const worker = spawn(process.execPath, [script], {
+    env: { ...process.env, [WORKER_VARIABLE]: '1' },
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    serialization: 'advanced',
+    detached: true,
+  });
+  const send = (message: ToWorker): void => void worker.send(message, () => {});
+  const abort = (): void => send({ abort: messageOf(signal?.reason) });
+  return new Promise<RunResult>((resolve) => {
+    const fail = (reason: string): void =>
+      resolve({ report: emptyReport([`The process that runs the check as the cluster's owner failed: ${reason}.`]) });
+    worker.on('message', (message: FromWorker) => {
+      if ('event' in message) return onProgress?.(message.event);
+      resolve(message.result);
+      worker.disconnect();
+    });
+    worker.on('error', (error) => fail(error.message));
+    worker.on('exit', (code, ending) => fail(`it ended with ${ending ?? `status ${code}`}`));
+    send({ settings });
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort);
+  }).finally(() => signal?.removeEventListener('abort', abort));
+}
+
+export function serveAsWorker(controller: AbortController): void {
+  delete process.env[WORKER_VARIABLE];
+  const send = (message: FromWorker): void =>
+    void (process.connected && process.send?.(message, undefined, undefined, () => {}));
+  process.on('disconnect', () => controller.abort(new Error('The process that started the check has gone.')));
+  process.on('message', async (message: ToWorker) => {
+    if ('abort' in message) return controller.abort(new Error(message.abort));
+    send({
+      result: await runAsOwner(message.settings, { signal: controller.signal, onProgress: (event) => send({ event }) }),
+    });
+  });
+}

@@ -1,0 +1,50 @@
+import { availableParallelism } from 'node:os';
+import type { DatabaseInfo } from '../catalog/databases.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Installation } from '../cluster/installation.js';
+import type { Server } from '../cluster/login.js';
+import type { Runtime } from '../cluster/runtime.js';
+import type { Session } from '../cluster/session.js';
+import type { Settings } from './settings.js';
+
+/** What is known before any server starts. */
+export interface Upgrade {
+  settings: Settings;
+  runtime: Runtime;
+  old: Cluster;
+  newInstallation: Installation;
+  /** Under --init-new it is the throwaway cluster, and is absent until that has been made. */
+  new?: Cluster;
+  /** Where the upgraded data will be. */
+  newDataDir: string;
+  /** Under --init-new, the command that makes the real new cluster. */
+  initdbCommand?: string;
+}
+
+/** The same with both servers up. */
+export interface Servers extends Upgrade {
+  new: Cluster;
+  oldServer: Server;
+  newServer: Server;
+  /** Those of the old cluster. */
+  databases: DatabaseInfo[];
+}
+
+/** One database of the old cluster, with the connection that all checks share. */
+export interface Database extends DatabaseInfo {
+  session: Session;
+  servers: Servers;
+}
+
+export function newVersionOf({ newInstallation }: Upgrade): string {
+  return newInstallation.version.text;
+}
+
+export function majorsOf(upgrade: Upgrade): { from: number; to: number } {
+  return { from: upgrade.old.installation.version.major, to: upgrade.newInstallation.version.major };
+}
+
+/** How many databases are worked on at once. A live server gets few connections unless -j says otherwise. */
+export function concurrencyOf({ jobs, live }: Settings): number {
+  return jobs ?? (live ? 1 : Math.max(2, Math.min(4, availableParallelism())));
+}

@@ -1,0 +1,41 @@
+import type { Check, Draft, Outcome } from '../checks/check.js';
+import { messageOf } from '../errors.js';
+
+/** What one check has found so far. */
+export interface Entry extends Outcome {
+  check: Check;
+  problems: string[];
+  /** All its steps have had their turn. */
+  isFinished: boolean;
+}
+
+export class Ledger {
+  readonly entries: Entry[];
+
+  constructor(checks: Check[]) {
+    this.entries = checks.map((check) => ({ check, findings: [], problems: [], isFinished: false }));
+  }
+
+  with(...steps: (keyof Check)[]): Entry[] {
+    return this.entries.filter(({ check }) => steps.some((step) => check[step]));
+  }
+
+  foundBefore(entry: Entry): Draft[] {
+    return this.entries.slice(0, this.entries.indexOf(entry)).flatMap(({ findings }) => findings);
+  }
+}
+
+export function record(entry: Entry, { findings, problems = [], ...rest }: Outcome): void {
+  for (const finding of findings) entry.findings.push(finding);
+  entry.problems.push(...problems);
+  Object.assign(entry, rest);
+}
+
+/** A step that throws costs its own check the pass, and stops no other. */
+export async function runStep(entry: Entry, step: () => Promise<Outcome>): Promise<void> {
+  try {
+    record(entry, await step());
+  } catch (error) {
+    entry.problems.push(messageOf(error));
+  }
+}

@@ -1,0 +1,160 @@
+import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Cluster, inspectCluster, isUsable, type LocatedCluster, locateCluster } from '../cluster/cluster.js';
+import { type Installation, inspectInstallation, missingPrograms } from '../cluster/installation.js';
+import { tidyAfterKilledRuns } from '../cluster/leftovers.js';
+import { lockCluster } from '../cluster/lock.js';
+import { FILE_NAMES, findFile, type ProgramRole } from '../cluster/names.js';
+import type { Runtime } from '../cluster/runtime.js';
+import { compareVersions } from '../cluster/version.js';
+import { problemsOf, UsageError } from '../errors.js';
+import type { Upgrade } from './context.js';
+import type { Settings } from './settings.js';
+
+const OLDEST_MAJOR = 12;
+
+/** Finds the installations and clusters, claims them and reads their state. It starts no server. */
+export async function prepare(
+  settings: Settings,
+  runtime: Runtime,
+  onLock: (release: () => void) => void,
+): Promise<Upgrade> {
+  refuse([...unsafePaths(settings), ...absentPrograms(settings), ...occupiedTarget(settings)]);
+  const [oldInstallation, newInstallation] = await both(
+    inspectInstallation(runtime, settings.old.bindir),
+    inspectInstallation(runtime, settings.new.bindir),
+  );
+  const [oldFiles, newFiles] = await both(
+    locateCluster(runtime, settings.old, oldInstallation),
+    settings.initNew ? Promise.resolve(undefined) : locateCluster(runtime, settings.new, newInstallation),
+  );
+  refuse(wrongPairing(oldFiles, newFiles, newInstallation));
+  const dataDirs = [oldFiles.dataDir, ...(newFiles ? [newFiles.dataDir] : [])];
+  for (const dataDir of dataDirs) onLock(await lockCluster(dataDir));
+  await tidyAfterKilledRuns(runtime, dataDirs);
+  const [old, target] = await both(
+    inspectCluster(runtime, oldFiles),
+    Promise.resolve(newFiles && inspectCluster(runtime, newFiles)),
+  );
+  refuse([...wrongCatalogs(old, target), ...wrongRunningState(settings, old, target)]);
+  runtime.workspace.record({ dataDirs, originals: Object.fromEntries([old, target].flatMap(lastOptionsOf)) });
+  return {
+    settings,
+    runtime,
+    old,
+    new: target,
+    newInstallation,
+    newDataDir: target?.dataDir ?? settings.new.configDir,
+  };
+}
+
+function refuse(problems: string[]): void {
+  if (problems.length > 0) throw new UsageError(...problems);
+}
+
+/** Reports what is wrong with both sides at once. */
+async function both<Old, New>(oldSide: Promise<Old>, newSide: Promise<New>): Promise<[Old, New]> {
+  const results = await Promise.allSettled([oldSide, newSide]);
+  refuse([...new Set(results.flatMap((result) => (result.status === 'rejected' ? problemsOf(result.reason) : [])))]);
+  return Promise.all([oldSide, newSide]);
+}
+
+function unsafePaths({ old, new: target }: Settings): string[] {
+  return [old.bindir, old.configDir, target.bindir, target.configDir]
+    .filter((path) => /[$`"\\\n]/.test(path))
+    .map(
+      (path) =>
+        `The upgrade tool passes ${path} through a shell, which would act on its $, \`, " or \\. Rename the folder.`,
+    );
+}
+
+function absentPrograms({ old, new: target, selected, initNew, fixDir }: Settings): string[] {
+  const always: ProgramRole[] = ['server', 'controldata'];
+  const ifSelected = (id: string, ...roles: ProgramRole[]): ProgramRole[] => (selected.includes(id) ? roles : []);
+  const oldRoles = [...always, ...ifSelected('upgrade-tool', 'ctl'), ...(fixDir ? (['dump'] as const) : [])];
+  const newRoles = [
+    ...always,
+    ...ifSelected('upgrade-tool', 'upgrade', 'ctl', 'dump', 'dumpall', 'restore'),
+    ...ifSelected('rehearsal', 'initdb', 'dump', 'dumpall', 'restore'),
+    ...(initNew ? (['initdb'] as const) : []),
+  ];
+  const describe = (option: string, bindir: string, roles: ProgramRole[]): string[] => {
+    const missing = missingPrograms(bindir, [...new Set(roles)]);
+    return missing.length > 0
+      ? [`${option}: ${bindir} lacks ${missing.join(', ')}. Name the bin folder of a full installation.`]
+      : [];
+  };
+  return [
+    ...describe('-b/--old-bindir', old.bindir, oldRoles),
+    ...describe('-B/--new-bindir', target.bindir, newRoles),
+  ];
+}
+
+function occupiedTarget({ initNew, new: { configDir } }: Settings): string[] {
+  if (!initNew || !existsSync(configDir) || readdirSync(configDir).length === 0) return [];
+  const next = findFile(configDir, 'version')
+    ? 'Drop --init-new to check against that cluster'
+    : 'Give -D a folder that is empty or not there yet';
+  return [`--init-new is for a new cluster that does not exist yet, and ${configDir} is not empty. ${next}.`];
+}
+
+function wrongPairing(
+  old: LocatedCluster,
+  target: LocatedCluster | undefined,
+  newInstallation: Installation,
+): string[] {
+  const [from, to] = [old.installation.version, newInstallation.version];
+  if (old.dataDir === target?.dataDir)
+    return [`-d and -D are the same folder, ${old.dataDir}. Give -D the new cluster.`];
+  if (compareVersions(from, to) > 0) {
+    return [
+      `-b is version ${from.text} and -B is ${to.text}: that would be a downgrade, which cannot be done. If old and new are swapped, exchange them.`,
+    ];
+  }
+  if (target && old.dataMajor > target.dataMajor) {
+    return [
+      `-d holds version ${old.dataMajor} data and -D version ${target.dataMajor}: old and new look swapped. Exchange -d and -D.`,
+    ];
+  }
+  if (from.major < OLDEST_MAJOR)
+    return [`Version ${from.text} is too old: this checker reads clusters from ${OLDEST_MAJOR} on.`];
+  const hint =
+    realpathSync(old.installation.bindir) === realpathSync(newInstallation.bindir)
+      ? '-b and -B are the same folder; give each its own.'
+      : 'Check -b and -B.';
+  return [old, target]
+    .flatMap((cluster) => (cluster && cluster.dataMajor !== cluster.installation.version.major ? [cluster] : []))
+    .map(
+      ({ name, installation, dataDir, dataMajor }) =>
+        `The ${name} programs in ${installation.bindir} are version ${installation.version.text} and do not match the version ${dataMajor} data in ${dataDir}. ${hint}`,
+    );
+}
+
+/** Releases of LightDB share a major version, so only their catalog versions tell their clusters apart. */
+function wrongCatalogs(old: Cluster, target: Cluster | undefined): string[] {
+  if (!target || old.control.catalogVersion <= target.control.catalogVersion) return [];
+  if (old.installation.version.major !== target.installation.version.major) return [];
+  return [
+    `The cluster in -d has a later catalog version than the one in -D: old and new look swapped. Exchange -d and -D.`,
+  ];
+}
+
+function wrongRunningState({ live }: Settings, old: Cluster, target: Cluster | undefined): string[] {
+  const running = ({ name, dataDir, pidFile }: Cluster): string =>
+    `The ${name} cluster in ${dataDir} is running (pid ${pidFile?.pid}), and was left alone.`;
+  return [
+    ...(old.isRunning && !live ? [`${running(old)} Stop it, or add --live to check it as it runs.`] : []),
+    ...(live && old.condition === 'stopped'
+      ? [`--live needs a running server, and ${old.dataDir} is not running. Start it, or drop --live.`]
+      : []),
+    ...(target?.isRunning ? [`${running(target)} Stop it; even --live needs the new cluster stopped.`] : []),
+  ];
+}
+
+/** Every start overwrites this file, and `pg_ctl restart` would then bring the server up with our private options. */
+function lastOptionsOf(cluster: Cluster | undefined): [string, string | null][] {
+  if (!cluster || cluster.isRunning || !isUsable(cluster)) return [];
+  return FILE_NAMES.lastOptions
+    .map((name) => join(cluster.dataDir, name))
+    .map((path) => [path, existsSync(path) ? readFileSync(path, 'latin1') : null]);
+}

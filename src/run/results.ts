@@ -1,0 +1,104 @@
+import { hostname } from 'node:os';
+import { CHECKS } from '../checks/index.js';
+import type { Installation } from '../cluster/installation.js';
+import { unique } from '../collections.js';
+import type { CheckResult, ClusterSummary, Finding, Report } from '../report/types.js';
+import { isOpen, statusOf, verdictOf } from '../report/verdict.js';
+import { maskPasswords } from '../text.js';
+import { VERSION } from '../version.js';
+import { staleWaivers, waiversInForce } from '../waivers/apply.js';
+import type { Upgrade } from './context.js';
+import { identified, toFinding } from './findings.js';
+import type { Entry, Ledger } from './ledger.js';
+import type { Settings } from './settings.js';
+
+/** The report of a run that could not begin. */
+export function emptyReport(problems: string[], startedAt = new Date()): Report {
+  return {
+    schemaVersion: 1,
+    verdict: 'error',
+    toolVersion: VERSION,
+    host: hostname(),
+    startedAt: startedAt.toISOString(),
+    seconds: (Date.now() - startedAt.getTime()) / 1000,
+    rehearsed: false,
+    problems: problems.map(maskPasswords),
+    staleWaivers: [],
+    checks: [],
+  };
+}
+
+export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[], startedAt: Date): Report {
+  const { settings, old } = upgrade;
+  const waivers = waiversInForce(settings.waivers, startedAt);
+  const findingsOf = ({ check, findings }: Entry): Finding[] =>
+    identified(check.id, findings).map(({ id, draft }) =>
+      toFinding(id, draft, draft.isUnseen ? undefined : waivers.get(id)),
+    );
+  const ran = ledger.entries.map((entry) => ({ entry, findings: findingsOf(entry) }));
+  const confirmed = ran.flatMap(({ findings }) =>
+    findings.filter((finding) => finding.confirmedBy && isOpen(finding, 'error')),
+  );
+  const checks = CHECKS.map(({ id }): CheckResult => {
+    const own = ran.find(({ entry }) => entry.check.id === id);
+    if (own)
+      return resultOf(
+        own.entry,
+        own.findings,
+        confirmed.filter(({ confirmedBy }) => confirmedBy?.includes(id)),
+        settings,
+      );
+    return {
+      id,
+      status: 'skipped',
+      summary: id === 'rehearsal' ? 'skipped; --rehearse runs it' : 'skipped',
+      findings: [],
+      problems: [],
+    };
+  });
+  const summary = ({ product, version, bindir }: Installation, datadir: string): ClusterSummary => ({
+    product,
+    version: version.text,
+    bindir,
+    datadir,
+  });
+  return {
+    ...emptyReport(problems, startedAt),
+    verdict: verdictOf(
+      checks.map(({ status }) => status),
+      problems,
+    ),
+    old: summary(old.installation, old.dataDir),
+    new: summary(upgrade.newInstallation, upgrade.newDataDir),
+    initdbCommand: upgrade.initdbCommand,
+    rehearsed: checks.some(({ downtime }) => downtime !== undefined),
+    staleWaivers: staleWaivers(settings.waivers, checks, startedAt),
+    checks,
+  };
+}
+
+function resultOf(entry: Entry, findings: Finding[], confirmed: Finding[], { failOn }: Settings): CheckResult {
+  const { check, fileSystems, downtime, rehearsalSeconds } = entry;
+  const unseen = entry.findings.filter(({ isUnseen }) => isUnseen);
+  const problems = unique([
+    ...entry.problems.map(maskPasswords).sort(),
+    ...(unseen.length > 0 ? ['some stored code could not be read'] : []),
+    ...(entry.isFinished || entry.problems.length > 0 ? [] : ['it did not finish']),
+  ]);
+  const judged = [...findings, ...confirmed];
+  if (entry.stoppedEarly && statusOf(judged, problems, failOn) === 'pass') {
+    problems.push('it stopped at a waived finding, so the rest of it did not run');
+  }
+  const isClear = problems.length === 0 && findings.every(({ severity }) => severity === 'notice');
+  const summary = entry.summary ?? (isClear ? check.allClear : check.description);
+  return {
+    id: check.id,
+    status: statusOf(judged, problems, failOn),
+    summary,
+    findings,
+    problems,
+    fileSystems,
+    downtime,
+    rehearsalSeconds,
+  };
+}

@@ -1,0 +1,120 @@
+import { setMaxListeners } from 'node:events';
+import { clusterState } from '../checks/cluster-state.js';
+import { CHECKS } from '../checks/index.js';
+import { isUsable } from '../cluster/cluster.js';
+import type { Runtime } from '../cluster/runtime.js';
+import { Workspace } from '../cluster/workspace.js';
+import { messageOf, problemsOf, UsageError } from '../errors.js';
+import { type FixScripts, planFixes } from '../fixes/plan.js';
+import type { CheckOptions } from '../options.js';
+import type { Report } from '../report/types.js';
+import type { Upgrade } from './context.js';
+import { Ledger, runStep } from './ledger.js';
+import { prepare } from './prepare.js';
+import { buildReport, emptyReport } from './results.js';
+import { scan } from './scan.js';
+import { withServers } from './servers.js';
+import type { Settings } from './settings.js';
+
+export interface RunResult {
+  report: Report;
+  fixes?: FixScripts;
+}
+
+export type Hooks = Pick<CheckOptions, 'signal' | 'onProgress'>;
+
+/** One whole run, as the user that this process is. Whatever happens, it cleans up and returns a report. */
+export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunResult> {
+  const startedAt = new Date();
+  const { signal, release } = boundedSignal(settings.timeoutSeconds, hooks.signal);
+  const releases = [release];
+  const problems: string[] = [];
+  const result: Partial<RunResult> = {};
+  let workspace: Workspace | undefined;
+  let begun: { upgrade: Upgrade; ledger: Ledger } | undefined;
+  try {
+    if (process.platform !== 'linux')
+      throw new UsageError('lt_upgrade_check runs on Linux only: it needs /proc to tell its own servers from others.');
+    workspace = new Workspace();
+    const runtime: Runtime = { signal, workspace, progress: (event) => hooks.onProgress?.(event) };
+    const upgrade = await prepare(settings, runtime, (unlock) => releases.push(unlock));
+    begun = { upgrade, ledger: ledgerFor(upgrade) };
+    await runSteps(upgrade, begun.ledger, result);
+    signal.throwIfAborted();
+  } catch (error) {
+    problems.push(...problemsOf(signal.aborted ? signal.reason : error));
+    if (error instanceof UsageError) begun = undefined;
+  }
+  await workspace?.dispose().catch((error: unknown) => problems.push(`The clean-up failed: ${messageOf(error)}`));
+  // Once the run is called off, every step fails for that one reason.
+  if (signal.aborted) for (const entry of begun?.ledger.entries ?? []) if (!entry.isFinished) entry.problems = [];
+  for (const undo of releases) undo();
+  return {
+    ...result,
+    report: begun ? buildReport(begun.upgrade, begun.ledger, problems, startedAt) : emptyReport(problems, startedAt),
+  };
+}
+
+function boundedSignal(
+  timeoutSeconds: number | undefined,
+  outer?: AbortSignal,
+): { signal: AbortSignal; release: () => void } {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  const follow = (): void => controller.abort(outer?.reason);
+  const timeOut = (): void =>
+    controller.abort(
+      new Error(
+        `The run timed out after the ${timeoutSeconds} s of --timeout. Allow more time, or see what hangs with -v.`,
+      ),
+    );
+  const timer = timeoutSeconds === undefined ? undefined : setTimeout(timeOut, timeoutSeconds * 1000);
+  if (outer?.aborted) follow();
+  outer?.addEventListener('abort', follow);
+  const release = (): void => {
+    clearTimeout(timer);
+    outer?.removeEventListener('abort', follow);
+    controller.abort();
+  };
+  return { signal: controller.signal, release };
+}
+
+function isReady({ old, new: target }: Upgrade): boolean {
+  return isUsable(old) && (!target || isUsable(target));
+}
+
+function ledgerFor(upgrade: Upgrade): Ledger {
+  return new Ledger(
+    CHECKS.filter(
+      (check) => upgrade.settings.selected.includes(check.id) || (check === clusterState && !isReady(upgrade)),
+    ),
+  );
+}
+
+async function runSteps(upgrade: Upgrade, ledger: Ledger, result: Partial<RunResult>): Promise<void> {
+  const { settings, runtime } = upgrade;
+  for (const entry of ledger.with('files'))
+    await runStep(entry, async () => ({ findings: entry.check.files?.(upgrade) ?? [] }));
+  const online = ledger.with('cluster', 'database', 'code', 'conclude');
+  const giveUp = (reason: string): void => {
+    for (const entry of online) entry.problems.push(`not run: ${reason}`);
+  };
+  if (!isReady(upgrade)) giveUp('a cluster may not be started');
+  else if (online.length > 0 || settings.initNew) {
+    await withServers(upgrade, async (servers) => {
+      await scan(servers, ledger);
+      if (settings.fixDir) result.fixes = await planFixes(servers, ledger);
+    }).catch((error: unknown) => {
+      if (error instanceof UsageError) throw error;
+      giveUp(messageOf(error));
+    });
+  }
+  runtime.signal.throwIfAborted();
+  await Promise.all(
+    ledger.entries.map(async (entry) => {
+      const { afterStop } = entry.check;
+      if (afterStop) await runStep(entry, () => afterStop(upgrade, ledger.foundBefore(entry)));
+      entry.isFinished = !afterStop || !runtime.signal.aborted;
+    }),
+  );
+}

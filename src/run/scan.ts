@@ -1,0 +1,85 @@
+import pLimit from 'p-limit';
+import { type DatabaseInfo, isCopied, openDatabase } from '../catalog/databases.js';
+import type { Draft } from '../checks/check.js';
+import { withSession } from '../cluster/session.js';
+import { codeOf, messageOf } from '../errors.js';
+import { concurrencyOf, type Database, type Servers } from './context.js';
+import { type Entry, type Ledger, record, runStep } from './ledger.js';
+import { inspectStoredCode } from './stored-code.js';
+
+type Result = { entry: Entry; findings: Draft[]; error?: unknown };
+
+const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
+
+/** Runs the steps that need the servers: one connection a database, shared by all checks. */
+export async function scan(servers: Servers, ledger: Ledger): Promise<void> {
+  const { runtime, settings } = servers;
+  const entries = ledger.with('database', 'code');
+  const databases = entries.length > 0 ? servers.databases.filter(isCopied) : [];
+  const limit = pLimit(concurrencyOf(settings));
+  let done = 0;
+  runtime.progress({ type: 'step', message: 'reading the catalogs' });
+  await Promise.all([
+    ...ledger
+      .with('cluster')
+      .map((entry) => runStep(entry, async () => ({ findings: (await entry.check.cluster?.(servers)) ?? [] }))),
+    ...databases.map((info) =>
+      limit(async () => {
+        for (const { entry, findings, error } of await scanDatabase(servers, info, entries)) {
+          for (const finding of findings) finding.database ??= info.name;
+          record(entry, { findings, problems: error ? [`database ${info.name}: ${messageOf(error)}`] : [] });
+        }
+        runtime.progress({ type: 'step', message: `read ${++done} of ${databases.length} databases` });
+      }),
+    ),
+  ]);
+  for (const entry of ledger.with('conclude')) {
+    runtime.signal.throwIfAborted();
+    await runStep(entry, async () => {
+      const outcome = await entry.check.conclude?.(servers, entry.findings, ledger.foundBefore(entry));
+      entry.findings = [];
+      return outcome ?? { findings: [] };
+    });
+  }
+}
+
+async function scanDatabase(
+  servers: Servers,
+  info: DatabaseInfo,
+  entries: Entry[],
+  rawText = false,
+): Promise<Result[]> {
+  try {
+    const opening = openDatabase(servers.runtime, servers.oldServer.endpoint, info, { rawText });
+    const results = await withSession(opening, (session) => runDatabaseSteps({ ...info, session, servers }, entries));
+    // Some bytes of some encodings have no UTF-8 form. Read as they are, they still cannot hide an ASCII word.
+    const isUnconvertible = results.some(({ error }) => UNCONVERTIBLE_TEXT.includes(codeOf(error) ?? ''));
+    return isUnconvertible && !rawText ? await scanDatabase(servers, info, entries, true) : results;
+  } catch (error) {
+    return entries.map((entry) => ({ entry, findings: [], error }));
+  }
+}
+
+async function runDatabaseSteps(database: Database, entries: Entry[]): Promise<Result[]> {
+  const settle = (entry: Entry, step: Promise<Draft[]>): Promise<Result> =>
+    step.then(
+      (findings) => ({ entry, findings }),
+      (error: unknown) => ({ entry, findings: [], error }),
+    );
+  const readers = entries.filter(({ check }) => check.code);
+  const inCode =
+    readers.length > 0
+      ? Promise.all(readers.flatMap(({ check }) => check.code?.(database) ?? [])).then((inspectors) =>
+          inspectStoredCode(database, inspectors),
+        )
+      : Promise.resolve([]);
+  return Promise.all([
+    ...entries.flatMap((entry) => (entry.check.database ? [settle(entry, entry.check.database(database))] : [])),
+    ...readers.map((entry, at) =>
+      settle(
+        entry,
+        inCode.then((found) => found[at] ?? []),
+      ),
+    ),
+  ]);
+}

@@ -1,0 +1,42 @@
+import { join } from 'node:path';
+import { readClusterTraits } from '../catalog/cluster-traits.js';
+import { listDatabases } from '../catalog/databases.js';
+import { type Cluster, inspectCluster } from '../cluster/cluster.js';
+import { createThrowawayCluster, initdbLine } from '../cluster/initdb.js';
+import { openLive } from '../cluster/live.js';
+import { openPrivately, type Server } from '../cluster/login.js';
+import { temporaryRoot } from '../cluster/workspace.js';
+import { allFinished } from '../collections.js';
+import type { Servers, Upgrade } from './context.js';
+
+/** Brings both servers up together, and stops whatever it started however `use` ends. */
+export async function withServers(upgrade: Upgrade, use: (servers: Servers) => Promise<void>): Promise<void> {
+  const { runtime, settings, old } = upgrade;
+  runtime.progress({ type: 'step', message: 'starting the servers' });
+  const openingOld = old.isRunning ? openLive(runtime, old, settings) : openPrivately(runtime, old, settings.username);
+  const target = upgrade.new
+    ? Promise.resolve(upgrade.new)
+    : openingOld.then((server) => createTarget(upgrade, server));
+  const openingNew = target.then((cluster) => openPrivately(runtime, cluster, settings.username));
+  try {
+    const [oldServer, newServer, cluster] = await allFinished([openingOld, openingNew, target]);
+    await use({ ...upgrade, new: cluster, oldServer, newServer, databases: await listDatabases(oldServer.session) });
+  } finally {
+    await allFinished([openingOld, openingNew].map(async (opening) => (await opening.catch(() => undefined))?.close()));
+  }
+}
+
+/** --init-new: a throwaway cluster that matches the old one takes the place of the new. */
+async function createTarget(upgrade: Upgrade, oldServer: Server): Promise<Cluster> {
+  const { runtime, settings, newInstallation: installation } = upgrade;
+  runtime.progress({ type: 'step', message: 'making a throwaway new cluster' });
+  const traits = await readClusterTraits(oldServer.session, upgrade.old.control);
+  upgrade.initdbCommand = initdbLine(installation, traits, upgrade.newDataDir);
+  const dataDir = join(
+    runtime.workspace.outsideFolder(settings.scratchDir ?? temporaryRoot(), 'lt_upgrade_check-new-'),
+    'data',
+  );
+  await createThrowawayCluster(runtime, installation, traits, dataDir);
+  upgrade.new = await inspectCluster(runtime, { ...settings.new, installation, dataDir, configDir: dataDir });
+  return upgrade.new;
+}

@@ -1,0 +1,98 @@
+import { definitionBatches } from '../catalog/expressions.js';
+import { readMode } from '../catalog/keywords.js';
+import { readPackageSources } from '../catalog/packages.js';
+import { routineBatches, type StoredCode } from '../catalog/routines.js';
+import { databaseDefault, parseAssignment } from '../catalog/settings.js';
+import type { CodeInspector, Draft } from '../checks/check.js';
+import { once } from '../collections.js';
+import type { Dialect } from '../sql/lexer.js';
+import { MAX_ROUTINE_BYTES } from '../sql/program.js';
+import { WordSieve } from '../sql/word-sieve.js';
+import { formatBytes } from '../text.js';
+import { Code, DYNAMIC_WORDS } from './code.js';
+import { type Database, majorsOf } from './context.js';
+
+export const modeOf = once(async ({ session, servers }: Database) =>
+  servers.old.installation.product === 'LightDB' ? readMode(session) : 'off',
+);
+
+/** Reads each body of a database once and shows it to every inspector. Returns their findings, in their order. */
+export async function inspectStoredCode(database: Database, inspectors: CodeInspector[]): Promise<Draft[][]> {
+  const sieve = new WordSieve(new Set([...DYNAMIC_WORDS, ...inspectors.flatMap(({ words }) => [...words])]));
+  const dialectOf = await dialectsOf(database);
+  const found = inspectors.map((): Draft[] => []);
+  const tellAll = (finding: Draft): void => {
+    for (const findings of found) findings.push({ ...finding });
+  };
+  for await (const batch of allCode(database, tellAll)) {
+    database.servers.runtime.signal.throwIfAborted();
+    for (const stored of batch) {
+      if (stored.text === null) {
+        tellAll(pastLimit(stored, `it is larger than ${formatBytes(MAX_ROUTINE_BYTES)}`));
+        continue;
+      }
+      const code = new Code(stored, stored.text, dialectOf(stored), sieve.wordsIn(stored.text));
+      for (const [index, { inspect }] of inspectors.entries()) {
+        for (const finding of await inspect(code)) found[index]?.push(finding);
+      }
+      if (code.tooDeep) tellAll(pastLimit(stored, code.tooDeep));
+    }
+  }
+  return found;
+}
+
+async function* allCode(database: Database, onUnseen: (finding: Draft) => void): AsyncGenerator<StoredCode[]> {
+  const { session, servers } = database;
+  const hasPlorasql = session.rows(`select from pg_language where lanname = 'plorasql'`);
+  hasPlorasql.catch(() => {}); // awaited below
+  yield* routineBatches(session);
+  if (servers.old.installation.product === 'LightDB' || (await hasPlorasql).length > 0) {
+    const { sources, unreadable } = await readPackageSources(session);
+    for (const reason of unreadable) onUnseen(unreadablePackages(reason));
+    yield sources;
+  }
+  if (servers.settings.strict) yield* definitionBatches(session, majorsOf(servers).from);
+}
+
+export async function dialectsOf(database: Database): Promise<(code: StoredCode) => Dialect | undefined> {
+  const setting = 'standard_conforming_strings';
+  const [mode, usual] = await Promise.all([
+    modeOf(database),
+    databaseDefault(database.servers.oldServer, database.name, setting),
+  ]);
+  return ({ language, routine, isStoredParsed }) => {
+    if (language !== 'sql' && language !== 'plpgsql' && language !== 'plorasql') return undefined;
+    const own = routine?.settings.map(parseAssignment).find(({ name }) => name === setting)?.value;
+    return {
+      language,
+      backslashEscapes: !isStoredParsed && /^(of|f|n|0)/i.test(own ?? usual ?? 'on'),
+      oracle: language === 'plorasql' || mode === 'oracle',
+      backticks: language === 'plorasql' || mode === 'mysql',
+    };
+  };
+}
+
+function pastLimit({ objectType, object, extension }: StoredCode, reason: string): Draft {
+  return {
+    objectType,
+    object,
+    extension,
+    kind: 'past-limit',
+    severity: 'warning',
+    isUnseen: true,
+    message: `It was not read: ${reason}.`,
+    remedy: 'split it into smaller routines, or review it yourself and skip this check.',
+  };
+}
+
+function unreadablePackages(reason: string): Draft {
+  return {
+    kind: 'unreadable-packages',
+    severity: 'warning',
+    isUnseen: true,
+    identity: reason,
+    message: `Package source was not read: ${reason}.`,
+    remedy:
+      'make dba_source or all_source show the packages to the install user, or review them yourself and skip this check.',
+  };
+}
