@@ -48,7 +48,11 @@ export const keywords: Check = {
         const uses = program
           ? await judgeProgram(program, await (code.stored.extension ? extensionJudge : ownJudge)(database))
           : wordsInOtherLanguage(code, grammar);
-        return [...unclosedText(code), ...describeUses(database, grammar, code, uses)];
+        // In a stored expression the server writes grammar, such as a domain's VALUE, in capitals, and names never.
+        const names = code.isStoredParsed
+          ? uses.filter(({ start, end, word }) => code.text.slice(start, end) !== word.toUpperCase())
+          : uses;
+        return [...unclosedText(code), ...describeUses(database, grammar, code, names)];
       },
     };
   },

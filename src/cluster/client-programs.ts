@@ -33,6 +33,8 @@ export function clientCommand(
   const kept = Object.entries(installation.env).filter(
     ([name]) => !/^(PG|LT)[A-Z]/.test(name) || (isLive && LOGIN_VARIABLES.test(name)),
   );
-  const env = { ...Object.fromEntries(kept), ...(isLive && major >= 17 && { PGOPTIONS: '-c event_triggers=off' }) };
+  // The upgrade tool lifts a database's read-only default too. The dump makes its own transaction read-only.
+  const PGOPTIONS = `-c default_transaction_read_only=off${major >= 17 ? ' -c event_triggers=off' : ''}`;
+  const env = { ...Object.fromEntries(kept), PGOPTIONS };
   return { ...commandOf(installation, role, ['--no-password', `--dbname=${uri}`, ...args]), env };
 }

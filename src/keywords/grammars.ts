@@ -7,6 +7,7 @@ import { getOrAdd, once } from '../collections.js';
 import { messageOf } from '../errors.js';
 import { type Database, majorsOf, type Servers } from '../run/context.js';
 import { modeOf } from '../run/stored-code.js';
+import { quoteLiteral } from '../sql/quote.js';
 import { incrementalKeywords, type KeywordChange, type Keywords } from './categories.js';
 import type { Judge } from './judge-program.js';
 import type { Parses } from './parser.js';
@@ -20,6 +21,7 @@ export interface ModeGrammar {
   sought: Set<string>;
   oldAnswers: AnswerCache<boolean>;
   newParses: Parses;
+  newSession: Session;
 }
 
 const state = once((_: Servers) => ({ modes: new Map<string, Promise<ModeGrammar>>(), sessions: [] as Session[] }));
@@ -34,6 +36,7 @@ export function grammarOfMode(servers: Servers, mode: string, oldSession: Sessio
       oldKeywords,
       newKeywords,
       changes,
+      newSession,
       sought: new Set((servers.settings.strict ? newKeywords : changes).keys()),
       oldAnswers: new AnswerCache(),
       newParses: (text) => newAnswers.get(text, () => newSession.parses(text)),
@@ -128,6 +131,11 @@ export async function createJudge(database: Database, onlyChanges: boolean): Pro
     changes: grammar.changes,
     isSought: (word) => sought.has(word),
     parsesTargets: majorsOf(servers).to >= 14,
+    stopsCompiling: (block) =>
+      grammar.oldAnswers.get(`do ${block}`, async () => {
+        const trial = `do ${quoteLiteral(block)}`;
+        return (await grammar.newSession.attempt(trial)) !== undefined && (await session.attempt(trial)) === undefined;
+      }),
     verdicts: new AnswerCache(),
   };
 }

@@ -1,5 +1,13 @@
 import type { AnswerCache } from '../answer-cache.js';
-import { type Fragment, isUnder, type Program, type Source, type Span, spanOf } from '../sql/program.js';
+import {
+  type Fragment,
+  isUnder,
+  type ProceduralName,
+  type Program,
+  type Source,
+  type Span,
+  spanOf,
+} from '../sql/program.js';
 import { findUnclosed, isName, keyAt, tokenize } from '../sql/tokens.js';
 import { loses } from './categories.js';
 import { type Grammars, judgeFragment, type Outcome, type Use } from './judge-fragment.js';
@@ -15,6 +23,8 @@ export interface Judge extends Grammars {
   isSought: (word: string) => boolean;
   /** From PostgreSQL 14 on, PL/pgSQL gives the left side of an assignment to the SQL parser too. */
   parsesTargets: boolean;
+  /** Whether only the old server accepts this PL/pgSQL block. It is run, so it must be ours and do nothing. */
+  stopsCompiling: (block: string) => Promise<boolean>;
   /** By shape: valid for one database, whose names are part of the judgement. */
   verdicts: AnswerCache<Use[]>;
 }
@@ -41,21 +51,26 @@ export async function judgeProgram(program: Program, judge: Judge): Promise<Word
       add(source, token, isOwnAffair ? 'harmless' : isShielded ? 'unsettled' : outcome);
     }
   }
-  for (const { token, source, role } of program.names) {
+  for (const name of program.names) {
+    const { token, source } = name;
     if (!judge.isSought(token.value) || isTriggerRow(token.key, program)) continue;
-    // PL/pgSQL reads its own names with a keyword list of its own. That cannot be shown of plorasql.
-    const change =
-      source.dialect.language === 'plorasql' && role !== 'reference' ? judge.changes.get(token.key) : undefined;
-    add(
-      source,
-      token,
-      change && loses(change, role === 'routine' ? 'function' : 'column') ? 'stops-parsing' : 'harmless',
-    );
+    add(source, token, (await isRefusedAsOwnName(name, judge)) ? 'stops-parsing' : 'harmless');
   }
   for (const source of program.looseStrings) {
     for (const [token, outcome] of looseWords(source, judge)) add(source, token, outcome);
   }
   return uses.sort((left, right) => left.start - right.start);
+}
+
+/** A procedural language reads its own names with a keyword list of its own. Only PL/pgSQL's can be asked. */
+async function isRefusedAsOwnName({ token, source, role }: ProceduralName, judge: Judge): Promise<boolean> {
+  const change = role === 'reference' ? undefined : judge.changes.get(token.key);
+  if (!change) return false;
+  if (source.dialect.language === 'plorasql') return loses(change, role === 'routine' ? 'function' : 'column');
+  const { word } = change;
+  return judge.stopsCompiling(
+    role === 'counter' ? `begin for ${word} in 1..0 loop end loop; end` : `declare ${word} int; begin end`,
+  );
 }
 
 function isTriggerRow(word: string, { declared }: Program): boolean {

@@ -1,6 +1,6 @@
 import { wordSet } from '../collections.js';
 import type { Fragment } from '../sql/program.js';
-import { keyAt, type Token } from '../sql/tokens.js';
+import { closingBracket, findTopLevel, isName, keyAt, type Token } from '../sql/tokens.js';
 import type { Keywords } from './categories.js';
 import { isQuery, type Parses, PLAIN_NAME, textOf } from './parser.js';
 
@@ -66,6 +66,7 @@ export async function isIdentifier(
   const keyword = grammar.keywords.get(token?.key ?? '');
   const previous = keyAt(tokens, index - 1);
   const next = keyAt(tokens, index + 1);
+  if (isOptionWord(tokens, index)) return false;
   if (!token || !keyword || previous === '.') return true;
   const word = token.key;
   if (isFixedPhrase(tokens, index) && !(next === '(' && ownFunctions.has(word))) return false;
@@ -77,6 +78,19 @@ export async function isIdentifier(
   if (!isQuery(fragment) && !ownNames.has(word) && !isDefinition(tokens, index)) return false;
   if (!(await grammar.parses(textOf(fragment, pieces.with(index, PLAIN_NAME))))) return false;
   return keyword.category === 'U' || ownTypes.has(word) || !(await standsAsType(fragment, pieces, index, grammar));
+}
+
+/** These read as plain names even on a server that has no such keyword: EXPLAIN's and COPY's options, XMLTABLE's PATH. */
+function isOptionWord(tokens: Token[], index: number): boolean {
+  const verb = keyAt(tokens, 0);
+  if (verb === 'explain' && keyAt(tokens, 1) === '(' && index < closingBracket(tokens, 1)) return true;
+  if (verb === 'copy') {
+    const direction = findTopLevel(tokens, (key) => key === 'to' || key === 'from');
+    const open = findTopLevel(tokens, (key) => key === '(' || key === 'where', direction);
+    if (direction > 0 && keyAt(tokens, open) === '(' && index > open && index < closingBracket(tokens, open))
+      return true;
+  }
+  return keyAt(tokens, index) === 'path' && tokens[index + 1]?.kind === 'string' && isName(tokens[index - 1]);
 }
 
 function isDefinition(tokens: Token[], index: number): boolean {

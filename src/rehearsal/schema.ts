@@ -53,8 +53,9 @@ export async function restoreSchema(
 ): Promise<{ failures: Failure[]; exists: boolean }> {
   const { runtime, newInstallation } = database.servers;
   const path = dumpPath(folder, database);
+  // Only the verbose log says which entry an error belongs to.
+  const args = ['--clean', '--if-exists', '--create', '--verbose', path];
   // A database that initdb has made is dropped and made again, from another one.
-  const args = ['--clean', '--if-exists', '--create', path];
   const from = { name: database.name === 'template1' ? 'postgres' : 'template1' };
   const finished = await runProgram(runtime, clientCommand(newInstallation, 'restore', scratch, from, args));
   if (finished.ok) return { failures: [], exists: true };

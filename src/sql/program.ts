@@ -42,7 +42,8 @@ export interface Fragment {
 export interface ProceduralName {
   token: Token;
   source: Source;
-  role: 'declaration' | 'routine' | 'reference';
+  /** A counter is the integer of a FOR loop, which declares itself. */
+  role: 'declaration' | 'counter' | 'routine' | 'reference';
 }
 
 export interface Variable {
@@ -50,7 +51,6 @@ export interface Variable {
   source: Source;
   /** Empty where the declaration gives no type. */
   type: Token[];
-  /** The integer of a FOR loop, which declares itself. */
   isCounter?: boolean;
 }
 

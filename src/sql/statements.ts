@@ -48,8 +48,8 @@ export function readSimpleStatement(reader: Reader): void {
 
 /** What stands between FOR or FOREACH and LOOP. */
 export function readForHeading(reader: Reader): void {
-  const first = reader.tokens[reader.at];
   const targets = reader.targets();
+  const last = reader.program.names.at(-1);
   reader.until('in');
   reader.take();
   if (reader.accept('execute')) {
@@ -60,7 +60,10 @@ export function readForHeading(reader: Reader): void {
   if (!isArray) reader.accept('reverse');
   const tokens = reader.until('loop');
   const isRange = findTopLevel(tokens, (key) => key === '..') >= 0;
-  if (isRange && first) reader.declare({ name: first.value, type: [], isCounter: true });
+  if (isRange && last) {
+    if (!reader.program.declared.has(last.token.value)) last.role = 'counter';
+    reader.declare({ name: last.token.value, type: [], isCounter: true });
+  }
   if (isArray || isRange) for (const bound of splitTopLevel(tokens, '..', 'by')) reader.add('expression', bound);
   else if (QUERY_STARTS.has(keyAt(tokens, 0))) reader.add('statement', tokens, targets);
   else readCursorCall(reader, tokens);

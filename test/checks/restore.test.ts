@@ -1,0 +1,125 @@
+import { renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { ownedFolder } from '../../scripts/lab.js';
+import { scenario } from '../support/scenario.js';
+
+const check = 'restore';
+const versions = '15 17';
+
+scenario('a dropped role in initial privileges', {
+  check,
+  versions,
+  sql: `create role installer superuser; set role installer; create extension pg_buffercache; reset role;
+    reassign owned by installer to current_user; drop role installer;
+    create role stays superuser; set role stays; create extension pg_freespacemap;`,
+  errors: ['dropped-role public.pg_buffercache', 'dropped-role public.pg_buffercache_pages()'],
+  truth: 'upgrade-fails',
+  fix: 'drop extension pg_buffercache; create extension pg_buffercache',
+});
+
+scenario('owners who are no longer superusers', {
+  check,
+  versions,
+  sql: `create role former superuser; set role former;
+    create foreign data wrapper wrapper; create table fine (a int);
+    create function noop() returns event_trigger language plpgsql as 'begin end';
+    create event trigger watcher on sql_drop execute function noop();
+    reset role; alter role former nosuperuser; create foreign data wrapper owned_well;`,
+  errors: ['owner-not-superuser wrapper', 'owner-not-superuser watcher'],
+  truth: 'upgrade-fails',
+  fix: 'alter foreign data wrapper wrapper owner to current_user; alter event trigger watcher owner to current_user',
+});
+
+const onNew = (sql) => (pair) => void pair.new.whileRunning(() => pair.new.sql(sql, 'postgres'));
+
+scenario("a database in the new cluster, by name or by an old one's OID", {
+  check,
+  versions,
+  sql: 'create database second',
+  spoil: onNew(
+    'create database same_oid oid 16384; create database second oid 30000; create database unrelated oid 30001',
+  ),
+  errors: ['database-in-new-cluster same_oid', 'database-in-new-cluster second'],
+  truth: 'upgrade-fails',
+  mend: onNew('create database unrelated oid 30001'),
+});
+
+scenario('a role and a table in the new cluster', {
+  check,
+  versions,
+  spoil: onNew('create role early; create table early (a int)'),
+  errors: ['role-in-new-cluster early', 'table-in-new-cluster public.early'],
+  truth: 'check-fails',
+  mend: () => [],
+});
+
+scenario("a user's function in pg_catalog", {
+  check,
+  versions,
+  sql: `create function pg_catalog.twice(int) returns int language sql as 'select $1 * 2';
+    create extension fuzzystrmatch schema pg_catalog;`,
+  errors: ['in-pg-catalog twice(integer)'],
+  truth: 'breaks',
+  probe: `select twice(2), soundex('a')`,
+  fix: 'alter function twice set schema public',
+});
+
+scenario('an invalid database', {
+  check,
+  versions,
+  sql: `create database half_dropped; update pg_database set datconnlimit = -2 where datname = 'half_dropped';
+    create database limited connection limit 0;`,
+  errors: ['invalid-database half_dropped'],
+  truth: 'check-fails',
+  fix: 'drop database half_dropped',
+});
+
+scenario("a line break in a database's name", {
+  check,
+  versions,
+  sql: 'create database "two\nlines"',
+  errors: ['line-break-in-name two\nlines'],
+  truth: 'upgrade-fails',
+  fix: 'alter database "two\nlines" rename to one_line',
+});
+
+const moveFile = (pair, from, to) => {
+  const path = join(pair.old.dataDir, pair.onOld(`select pg_relation_filepath('lost')`));
+  renameSync(path + from, path + to);
+};
+
+scenario('a relation whose file is missing', {
+  check,
+  versions,
+  sql: `create table lost (a int); create unlogged table unlogged (a int); create table parted (a int) partition by list (a); create sequence s;`,
+  spoil: (pair) => moveFile(pair, '', '.away'),
+  errors: ['missing-file public.lost'],
+  truth: 'upgrade-fails',
+  mend: (pair) => moveFile(pair, '.away', ''),
+});
+
+const ROOMY = '-c max_locks_per_transaction=400';
+
+scenario('more tables than the lock table holds', {
+  check,
+  versions,
+  conf: ['max_locks_per_transaction = 10', 'max_connections = 10', 'max_wal_senders = 0'],
+  sql: `select format('create table t%s ()', n) from generate_series(1, 2500) n \\gexec`,
+  errors: ['lock-table app'],
+  truth: 'upgrade-fails',
+  mend: () => ['-o', ROOMY, '-O', ROOMY],
+});
+
+scenario("the new version's folder is already in a tablespace", {
+  check,
+  versions,
+  spoil(pair) {
+    const location = ownedFolder(join(pair.home, 'space'));
+    pair.onOld(`create tablespace space location '${location}'`);
+    const catalog = /Catalog version number: *(\d+)/.exec(pair.new.must('controldata', [pair.new.dataDir]))[1];
+    pair.leftover = ownedFolder(join(location, `PG_17_${catalog}`));
+  },
+  errors: (pair) => [`tablespace-folder-exists ${pair.leftover}`],
+  truth: 'check-fails',
+  mend: (pair) => renameSync(pair.leftover, join(pair.home, 'moved')),
+});

@@ -1,0 +1,95 @@
+import assert from 'node:assert/strict';
+import { chmodSync, linkSync, statfsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { ownedFolder } from '../../scripts/lab.js';
+import { leastSufficient } from '../../src/storage/reserve.js';
+import { mountSmall, needsMount } from '../support/mounts.js';
+import { named, needs, Pair } from '../support/pair.js';
+
+const only = ['--only', 'storage'];
+const onSmallDisk = { ...needs(), ...needsMount };
+const ROWS = (table) => `create table ${table} as select n, repeat('x', 1000) from generate_series(1, 60000) n;`;
+const fileSystems = (result) => result.check('storage').fileSystems;
+const leaveFree = ({ folder, resize }, bytes) => {
+  const { blocks, bfree, bsize } = statfsSync(folder);
+  resize(`size=${(blocks - bfree) * bsize + Math.round(bytes)}`);
+};
+
+test('the rule is a strict inequality, in exact arithmetic', () => {
+  assert.deepEqual(
+    [leastSufficient(100, '20'), leastSufficient(100, '0'), leastSufficient(8, '12.5'), leastSufficient(1000, '.05')],
+    [121, 101, 10, 1001],
+  );
+  // In floating point 100 * 1.15 is 114.99999999999999, which would let exactly 115 pass.
+  assert.equal(leastSufficient(100, '15'), 116);
+  assert.equal(leastSufficient(4_000_000_000_000_010, '10'), 4_400_000_000_000_012);
+});
+
+test('a really small file system passes at the default and fails at -r 50', onSmallDisk, (t) => {
+  const pair = Pair.create(t, { sql: ROWS('t') });
+  const disk = mountSmall(t, '500m');
+  pair.new.dataDir = join(disk.folder, 'new 2');
+  pair.new.create();
+  const [{ sizeBytes }] = fileSystems(pair.check(only).expect(0));
+
+  leaveFree(disk, sizeBytes * 1.35);
+  pair.check().expect(0);
+  const result = pair.check(['-r', '50']).expect(1);
+  assert.deepEqual(named(result.errors), [`not-enough-space ${disk.folder}`]);
+  assert.equal(result.check('upgrade-tool').status, 'pass', 'one failing check does not stop the next');
+  const [use] = fileSystems(result);
+  assert.equal(use.shortfallBytes, Math.floor(use.sizeBytes * 1.5) + 1 - use.freeBytes);
+  assert.deepEqual(named(pair.check(['--link']).expect(1).errors), [`link-across-file-systems ${pair.new.dataDir}`]);
+  pair.assertTruth('clean');
+
+  pair.new.create();
+  leaveFree(disk, sizeBytes * 0.45);
+  pair.check(only).expect(1);
+  pair.check([...only, '--clone']).expect(0);
+  pair.assertTruth('upgrade-fails');
+});
+
+test(
+  'a tablespace counts on its own file system, needs that share one add up, and inodes count too',
+  onSmallDisk,
+  (t) => {
+    const pair = Pair.create(t);
+    const disk = mountSmall(t, '500m');
+    pair.onOld(
+      ['a', 'b']
+        .map(
+          (name) =>
+            `create tablespace ${name} location '${ownedFolder(join(disk.folder, name))}'; ${ROWS(`${name} tablespace ${name}`)}`,
+        )
+        .join('\n'),
+    );
+    const [main, spaces] = fileSystems(pair.check(only).expect(0));
+    const tables = Number(pair.onOld(`select pg_total_relation_size('a') + pg_total_relation_size('b')`));
+    assert.deepEqual(
+      [spaces.mountPoint, spaces.sizeBytes, main.mountPoint === disk.folder],
+      [disk.folder, tables, false],
+    );
+
+    leaveFree(disk, tables * 0.9);
+    assert.deepEqual(named(pair.check(only).expect(1).errors), [`not-enough-space ${disk.folder}`]);
+    pair.check([...only, '--link']).expect(0);
+    const { files, ffree } = statfsSync(disk.folder);
+    disk.resize(`size=500m,nr_inodes=${files - ffree + 2}`);
+    assert.deepEqual(named(pair.check(only).expect(1).errors), [`not-enough-inodes ${disk.folder}`]);
+  },
+);
+
+test('a hard link counts once, and an unreadable folder is never a pass', needs(), (t) => {
+  const pair = Pair.create(t);
+  const size = () => fileSystems(pair.check(only).expect(0))[0].sizeBytes;
+  const before = size();
+  writeFileSync(join(pair.old.dataDir, 'one'), Buffer.alloc(1000));
+  linkSync(join(pair.old.dataDir, 'one'), join(pair.old.dataDir, 'two'));
+  assert.equal(size(), before + 1000);
+  const closed = ownedFolder(join(pair.old.dataDir, 'closed'));
+  chmodSync(closed, 0);
+  const { problems } = pair.check(only).expect(2);
+  chmodSync(closed, 0o700);
+  assert.match(problems, /closed cannot be read \(EACCES\)/);
+});

@@ -1,0 +1,219 @@
+import assert from 'node:assert/strict';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { BARE_ENV, LAUNCHER, ownedFolder } from '../scripts/lab.js';
+import { isOnPath } from '../scripts/toolchains/shell.js';
+import { CHECK_IDS } from '../src/checks/index.js';
+import { CHECK_OPTIONS } from '../src/cli/option-table.js';
+import { findProgram } from '../src/cluster/names.js';
+import { compareVersions, parseVersion } from '../src/cluster/version.js';
+import { needs, Pair, runCommand, skipUnless, withReport } from './support/pair.js';
+
+const quick = ['--only', 'storage'];
+
+test('all wrong options are reported at once', () => {
+  const args = [
+    '-b',
+    '/nowhere',
+    '-p',
+    '0',
+    '-r',
+    'lots',
+    '--frobnicate',
+    'stray',
+    '-j',
+    'x',
+    '-k',
+    '--clone',
+    '--only',
+    'keyword',
+    '--fail-on',
+    'all',
+    '--timeout',
+    'soon',
+    '--output',
+    'r.pdf',
+    '--host',
+    'h',
+    '-U',
+  ];
+  const { status, stdout, stderr } = runCommand(args);
+  assert.deepEqual([status, stdout], [2, '']);
+  for (const cause of [
+    '/nowhere does not exist',
+    '-d/--old-datadir is missing',
+    'LTDATANEW',
+    '-p/--old-port',
+    '"lots"',
+    '--frobnicate',
+    '"stray"',
+    '-j/--jobs',
+    'exclude each other',
+    'no check "keyword"',
+    '"all"',
+    '"soon"',
+    'r.pdf',
+    'add --live',
+    '-U needs a value',
+  ]) {
+    assert.ok(stderr.includes(cause), `${cause} in ${stderr}`);
+  }
+  assert.equal(withReport(runCommand(['--format', 'json', ...args])).expect(2).report.problems.length, 15);
+});
+
+test('--help, the man page, the completion and the docs cover every option and check', () => {
+  const help = runCommand(['-?']).stdout;
+  const [man, completion] = ['man', 'completion'].map((command) => runCommand([command]).stdout);
+  const docs = (name) => readFileSync(`docs/${name}.md`, 'utf8');
+  for (const { long } of CHECK_OPTIONS) {
+    for (const text of [help, man.replaceAll('\\-', '-'), completion, docs('options')])
+      assert.ok(text.includes(`--${long}`), long);
+  }
+  assert.deepEqual(runCommand(['--list-checks']).stdout.match(/^\S+/gm), CHECK_IDS);
+  assert.deepEqual(docs('checks').match(/(?<=^## )\S+$/gm), CHECK_IDS);
+  assert.match(runCommand(['-V']).stdout, /^lt_upgrade_check \d+\.\d+\.\d+\n$/);
+  const complete = (...words) =>
+    execFileSync(
+      'bash',
+      [
+        '-c',
+        `${completion}\nCOMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _lt_upgrade_check; echo "\${COMPREPLY[*]}"`,
+        'bash',
+        'x',
+        ...words,
+      ],
+      { encoding: 'utf8' },
+    ).trim();
+  assert.deepEqual(
+    [complete('--reh'), complete('--format', 'j'), complete('--skip', 'sto'), complete('me')],
+    ['--rehearse', 'json junit', 'storage', 'merge'],
+  );
+});
+
+test("versions are ordered with LightDB's suffix, which is no pre-release", () => {
+  const lightdb = ['13.3-22.1', '13.3-22.2', '13.8-22.3', '13.8-22.10', '13.8-23.1'].map((text) =>
+    parseVersion(`lightdb (LightDB) ${text}`, true),
+  );
+  const stock = ['13.16 (Debian 13.16-0+deb11u1)', '17.5', '18devel', '18beta1', '18rc1', '18.0'].map((text) =>
+    parseVersion(`postgres (PostgreSQL) ${text}`, false),
+  );
+  for (const versions of [lightdb, stock]) assert.deepEqual(versions.toReversed().sort(compareVersions), versions);
+  assert.deepEqual([stock[0].text, stock[0].release, lightdb[3].text], ['13.16', undefined, '13.8-22.10']);
+});
+
+test('what people type is accepted, and a pass leaves nothing behind', needs(), (t) => {
+  const pair = Pair.create(t, { folder: 'données 数据' });
+  const before = pair.fingerprint();
+  const relative = ['-d', 'données 数据/old/', '-D', './données 数据/../données 数据/new//'];
+  const result = pair.check([...relative, '-p', '6000', '-P', '6000', '-j', '2', '-v']).expect(0);
+  assert.deepEqual(
+    [result.report.checks.slice(0, 2).map(({ id }) => id), result.report.checks.at(-1).id],
+    [['keywords', 'storage'], 'upgrade-tool'],
+  );
+  assert.match(result.stderr, /\$ \S+_upgrade --check .*-p 6000 -P 6000 .*-j 2 +\(\d+\.\d+ s\)/);
+  pair.assertLeftAsFound(before);
+  assert.deepEqual(readdirSync(pair.tmp), []);
+  for (const [args, percent] of [
+    [['-r50'], 50],
+    [['-r', '50%'], 50],
+    [['-r', '12.5'], 12.5],
+    [['-r', '0'], 0],
+    [[], 20],
+  ]) {
+    assert.ok(
+      pair
+        .check([...quick, ...args])
+        .expect(0)
+        .check('storage')
+        .summary.endsWith(`+ ${percent}%)`),
+    );
+  }
+});
+
+test('a flag beats a variable, LT beats PG, and -B is where the command was called from', needs(), (t) => {
+  const pair = Pair.create(t);
+  const env = {
+    LTBINOLD: pair.old.bindir,
+    PGBINOLD: '/nowhere',
+    PGBINNEW: pair.new.bindir,
+    PGDATAOLD: pair.old.dataDir,
+    LTDATANEW: '/nowhere',
+  };
+  const run = (options) => withReport(runCommand([...quick, '--format', 'json', '-D', pair.new.dataDir], options));
+  run({ env }).expect(0);
+  const bindir = ownedFolder(join(pair.home, 'bin'));
+  for (const role of ['server', 'controldata'])
+    symlinkSync(findProgram(pair.new.bindir, role), join(bindir, findProgram(pair.new.bindir, role).split('/').at(-1)));
+  symlinkSync(join(pair.new.bindir, '../lib'), join(pair.home, 'lib'));
+  symlinkSync(LAUNCHER, join(bindir, 'lt_upgrade_check'));
+  assert.equal(
+    run({ env: { ...env, PGBINNEW: '' }, program: join(bindir, 'lt_upgrade_check') }).expect(0).report.new.bindir,
+    bindir,
+  );
+});
+
+test('each way of mixing up the folders gets its own message', needs('15 17'), (t) => {
+  const pair = Pair.create(t, { versions: '15 17' });
+  const { old, new: target } = pair;
+  const refusal = (...args) => pair.check(args).expect(2).problems;
+  assert.match(
+    refusal('-b', target.bindir, '-B', old.bindir, '-d', target.dataDir, '-D', old.dataDir),
+    /downgrade.*swapped/,
+  );
+  assert.match(refusal('-d', target.dataDir, '-D', old.dataDir), /look swapped/);
+  assert.match(refusal('-D', `${old.dataDir}/.`), /same folder/);
+  assert.match(refusal('-B', old.bindir), /do not match the version 17 data.*same folder/);
+  assert.match(refusal('-B', pair.home), /lacks .*lt_upgrade or pg_upgrade/);
+  assert.match(refusal('-D', pair.tmp), /is not a cluster.*--init-new/);
+  assert.match(refusal('-D', ownedFolder(join(pair.home, '$(id)'))), /through a shell/);
+});
+
+test('--only and --skip choose the checks, and the report shows what was skipped', needs(), (t) => {
+  const pair = Pair.create(t, { sql: 'create table hooks (fn regproc)' });
+  const ran = ({ report }) => report.checks.filter(({ status }) => status !== 'skipped').map(({ id }) => id);
+  assert.deepEqual(ran(pair.check(['--only', 'keywords,storage,upgrade-tool']).expect(1)), [
+    'keywords',
+    'storage',
+    'upgrade-tool',
+  ]);
+  const text = pair.run(['--skip', 'blockers', '--skip', 'upgrade-tool']).stdout;
+  assert.match(text, /^- blockers +skipped$/m);
+  assert.match(text, /PASS: 0 errors, 0 warnings, 2 checks skipped .*not rehearsed: add --rehearse.*\n$/);
+});
+
+test('it works from an unwritable, very deep folder, with a very deep TMPDIR', needs(), (t) => {
+  const pair = Pair.create(t);
+  const deep = join(pair.home, ...Array(12).fill('a-rather-long-folder-name'));
+  mkdirSync(deep, { recursive: true });
+  chmodSync(deep, 0o555);
+  const tmp = ownedFolder(`${deep}-tmp`);
+  pair.check([], { cwd: deep, env: { TMPDIR: tmp } }).expect(0);
+  assert.deepEqual([readdirSync(deep), readdirSync(tmp)], [[], []]);
+});
+
+test('colour is for terminals only, and never under NO_COLOR', {
+  ...needs(),
+  ...skipUnless(isOnPath('script'), 'script'),
+}, (t) => {
+  const pair = Pair.create(t);
+  const launcher = join(pair.home, 'in-terminal');
+  writeFileSync(launcher, 'exec "$LAUNCHER" --only storage\n');
+  const env = {
+    LAUNCHER,
+    LTBINOLD: pair.old.bindir,
+    LTBINNEW: pair.new.bindir,
+    LTDATAOLD: pair.old.dataDir,
+    LTDATANEW: pair.new.dataDir,
+    TERM: 'xterm',
+  };
+  const inTerminal = (more) =>
+    spawnSync('script', ['-qec', `sh ${launcher}`, '/dev/null'], {
+      env: { ...BARE_ENV, ...env, ...more },
+      encoding: 'utf8',
+    }).stdout;
+  assert.ok(inTerminal({}).includes('\x1b[32m✓'));
+  for (const plain of [inTerminal({ NO_COLOR: '1' }), pair.run(quick).stdout])
+    assert.ok(plain.includes('✓ storage') && !plain.includes('\x1b[3'));
+});

@@ -1,0 +1,181 @@
+import assert from 'node:assert/strict';
+import { spawn, spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { AS_OWNER, OWNER } from '../../scripts/lab.js';
+import { programOf } from '../../src/cluster/installation.js';
+import { isRoot } from '../../src/cluster/owner.js';
+import { readPidFile } from '../../src/cluster/pid-file.js';
+import { listProcesses } from '../../src/cluster/processes.js';
+import { mountSmall, needsMount } from '../support/mounts.js';
+import { bindirsOf, needs, Pair, skipUnless, withReport } from '../support/pair.js';
+import { MANY_DATABASES, runUntil, serverPid, until } from '../support/running.js';
+
+const childrenOf = (pid) =>
+  listProcesses()
+    .filter(({ parent }) => parent === pid)
+    .map((child) => child.pid);
+
+/** Makes a fault strike in one phase; the run must name it, not pass, and leave a cluster that upgrades. */
+function fault(name, phase, args, strike, cause) {
+  test(name, needs(), async (t) => {
+    const pair = Pair.create(t, { sql: MANY_DATABASES });
+    const before = pair.fingerprint();
+    const run = await runUntil(pair, phase, args);
+    strike(pair, run);
+    assert.match(withReport(await run.done).expect(2).problems, cause);
+    pair.assertLeftAsFound(before);
+    pair.assertTruth('clean', 'table kept');
+  });
+}
+
+fault(
+  'a server that dies in mid-scan',
+  'scan',
+  [],
+  (pair) => process.kill(serverPid(pair.old.dataDir), 'SIGKILL'),
+  /connection|ECONN/,
+);
+fault(
+  'a server that crashes in mid-scan',
+  'scan',
+  [],
+  (pair) => process.kill(childrenOf(serverPid(pair.old.dataDir))[0], 'SIGKILL'),
+  /connection|ECONN|ENOENT|shut|recovery/,
+);
+fault(
+  'a server that hangs in mid-scan',
+  'scan',
+  ['--timeout', '5'],
+  (pair) => process.kill(serverPid(pair.old.dataDir), 'SIGSTOP'),
+  /timed out after the 5 s/,
+);
+fault(
+  'an upgrade tool that hangs',
+  'tool with the old server up',
+  ['--timeout', '8'],
+  (_, { child }) => {
+    const tool = childrenOf(child.pid).find((pid) => readFileSync(`/proc/${pid}/comm`, 'utf8').includes('_upgrade'));
+    process.kill(tool, 'SIGSTOP');
+  },
+  /timed out after the 8 s/,
+);
+
+test('of two runs at once, the second is refused', needs(), async (t) => {
+  const pair = Pair.create(t, { sql: MANY_DATABASES });
+  const first = await runUntil(pair, 'scan');
+  first.child.kill('SIGSTOP');
+  const second = pair.check();
+  first.child.kill('SIGCONT');
+  assert.match(second.expect(2).problems, /Another lt_upgrade_check is already running/);
+  withReport(await first.done).expect(0);
+});
+
+test('a locked catalog under --live is named, and is not waited for', needs(), async (t) => {
+  const pair = Pair.create(t);
+  pair.old.start();
+  const holder = spawn(programOf(pair.old, 'client'), [...pair.old.connection, 'app'], {
+    ...AS_OWNER,
+    cwd: '/',
+    env: pair.old.env,
+  });
+  t.after(() => holder.kill());
+  holder.stdin.write('begin; lock pg_policy;\n');
+  await until(
+    () =>
+      pair.old.sql(
+        `select count(*) from pg_locks where mode = 'AccessExclusiveLock' and relation = 'pg_policy'::regclass`,
+      ) === '1',
+    'the lock',
+  );
+  assert.match(pair.check(['--live']).expect(2).problems, /database app: a lock is held/);
+});
+
+test('a database dropped during --live is named', needs(), async (t) => {
+  const pair = Pair.create(t, { sql: `${MANY_DATABASES} create database d9;` });
+  pair.old.start();
+  const run = pair.spawn(['--live', '-v']);
+  await until(() => run.output.stderr.includes('reading the catalogs'), 'the scan');
+  run.child.kill('SIGSTOP');
+  pair.old.sql('drop database d9');
+  run.child.kill('SIGCONT');
+  assert.match(withReport(await run.done).expect(2).problems, /database d9: .*does not exist/);
+});
+
+test('a full temporary disk is named', { ...needs(), ...needsMount }, (t) => {
+  const pair = Pair.create(t);
+  const before = pair.fingerprint();
+  const { folder } = mountSmall(t, '64k');
+  for (const spare of [0, 4096, 12288, 20480]) {
+    writeFileSync(join(folder, 'filler'), Buffer.alloc(65536 - spare));
+    assert.match(
+      pair.check([], { env: { TMPDIR: folder } }).expect(2).problems,
+      /no space|ENOSPC/i,
+      `${spare} bytes free`,
+    );
+    assert.deepEqual(readdirSync(folder), ['filler']);
+    pair.assertLeftAsFound(before);
+  }
+  pair.assertTruth('clean');
+});
+
+const hasCron = bindirsOf('15 15') && existsSync(join(bindirsOf('15 15')[0], '../lib/pg_cron.so'));
+
+test(
+  'a subscription and a pg_cron job that are due do not run',
+  skipUnless(hasCron, 'postgresql-15-cron'),
+  async (t) => {
+    const conf = ['shared_preload_libraries = pg_cron', 'cron.database_name = app', 'cron.use_background_workers = on'];
+    const pair = Pair.create(t, { versions: '15 15', conf });
+    pair.new.configure(...conf);
+    let contacts = 0;
+    const publisher = createServer((socket) => socket.destroy(void contacts++));
+    await new Promise((resolve) => publisher.listen(0, '127.0.0.1', resolve));
+    t.after(() => publisher.close());
+    const mark = join(pair.home, 'job-ran');
+    pair.old.whileRunning(
+      () =>
+        pair.old.sql(`create extension pg_cron; select cron.schedule('@reboot', $$copy (select 1) to '${mark}'$$);
+        create subscription s connection 'host=127.0.0.1 port=${publisher.address().port}' publication p with (connect = false); alter subscription s enable;`),
+      '-c max_worker_processes=0',
+    );
+    withReport(await pair.spawn(['--rehearse']).done).expect(0);
+    assert.deepEqual([contacts, existsSync(mark)], [0, false]);
+    pair.old.start();
+    await until(() => contacts > 0 && existsSync(mark), 'both to run after an ordinary start');
+  },
+);
+
+test('another local user can neither connect to our servers nor read their files', {
+  ...needs(),
+  ...skipUnless(isRoot(), 'root'),
+}, async (t) => {
+  const pair = Pair.create(t, { sql: MANY_DATABASES });
+  spawnSync('chmod', ['777', pair.tmp]);
+  const run = await runUntil(pair, 'rehearsal');
+  run.child.kill('SIGSTOP');
+  t.after(() => run.child.kill('SIGCONT'));
+  const stranger = { uid: OWNER.uid + 4321, gid: OWNER.gid, cwd: '/', env: pair.old.env, encoding: 'utf8' };
+  const { socketDir, port, listenAddress } = readPidFile(pair.old.dataDir);
+  const connect = (account) =>
+    spawnSync(
+      programOf(pair.old, 'client'),
+      ['-h', socketDir, '-p', `${port}`, '-U', OWNER.name, '-c', 'select', 'postgres'],
+      account,
+    );
+  assert.equal(connect({ ...stranger, ...AS_OWNER }).status, 0);
+  assert.match(connect(stranger).stderr, /Permission denied/);
+  assert.equal(listenAddress, '');
+  assert.equal(readdirSync(pair.tmp).length, 2);
+  for (const name of readdirSync(pair.tmp))
+    assert.match(spawnSync('ls', [join(pair.tmp, name)], stranger).stderr, /Permission denied/);
+  assert.match(
+    readFileSync(`/proc/${run.child.pid}/status`, 'utf8'),
+    new RegExp(`^Uid:(\\t${OWNER.uid}){4}$`, 'm'),
+    'root was given up for good',
+  );
+  run.child.kill('SIGCONT');
+  withReport(await run.done).expect(0);
+});

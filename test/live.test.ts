@@ -1,0 +1,94 @@
+import assert from 'node:assert/strict';
+import { execFileSync, spawn } from 'node:child_process';
+import { chownSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { AS_OWNER, OWNER } from '../scripts/lab.js';
+import { mountSmall, needsMount } from './support/mounts.js';
+import { named, needs, Pair, withReport } from './support/pair.js';
+
+test(
+  '--live runs every check under pgbench load, with no failed transaction and no restart',
+  needs('15 17'),
+  async (t) => {
+    const pair = Pair.create(t, { versions: '15 17', sql: 'create table logins (system_user text, fn regproc)' });
+    pair.old.start('-c log_connections=on -c log_statement=mod -c log_line_prefix=%a:');
+    const pgbench = [join(pair.old.bindir, 'pgbench'), ...pair.old.connection];
+    execFileSync(pgbench[0], [...pgbench.slice(1), '-i', 'app'], { ...AS_OWNER, cwd: '/', stdio: 'pipe' });
+    const pidFile = readFileSync(pair.old.file('pid'), 'utf8');
+    const load = spawn(pgbench[0], [...pgbench.slice(1), '-n', '-c', '4', '-R', '200', '-T', '600', 'app'], {
+      ...AS_OWNER,
+      cwd: '/',
+    });
+    t.after(() => load.kill('SIGKILL'));
+    let summary = '';
+    load.stdout.on('data', (text) => {
+      summary += text;
+    });
+
+    const result = withReport(await pair.spawn(['--live', '--rehearse']).done).expect(1);
+    const ended = new Promise((resolve) => load.on('close', resolve));
+    load.kill('SIGALRM'); // its own signal for "time is up"
+    assert.equal(await ended, 0);
+    assert.match(summary, /actually processed: [1-9]\d+[^]*failed transactions: 0 /);
+    assert.deepEqual(
+      [named(result.errors), result.problems],
+      [['reserved-name public.logins.system_user', 'stored-type public.logins.fn'], ''],
+    );
+    assert.deepEqual(result.errors[1].confirmedBy, ['upgrade-tool']);
+    assert.equal(readFileSync(pair.old.file('pid'), 'utf8'), pidFile);
+    const log = readFileSync(join(pair.home, `${pair.old.port}.log`), 'utf8');
+    assert.match(log, /application_name=lt_upgrade_check/);
+    assert.doesNotMatch(
+      log,
+      /^lt_upgrade_check:(LOG: +(statement|execute)|ERROR)/m,
+      'no write, and no error in its log',
+    );
+  },
+);
+
+test('--live logs in the usual ways, and only to the right server', needs(), (t) => {
+  const pair = Pair.create(t, {
+    sql: `set password_encryption = 'scram-sha-256'; alter role current_user password 'hunter2'; create role plain login password 'x'`,
+  });
+  assert.match(pair.check(['--live']).expect(2).problems, /needs a running server/);
+  writeFileSync(pair.old.file('hba'), 'local all all scram-sha-256\n');
+  pair.old.start();
+  const live = (env, ...args) => pair.check(['--live', '-v', ...args], { env });
+  assert.match(live({}).expect(2).problems, /asks for a password; set PGPASSWORD/);
+  assert.doesNotMatch(live({ PGPASSWORD: 'wrong-one' }).expect(2).stderr, /wrong-one/);
+  assert.match(live({ PGPASSWORD: 'x', LTUSER: 'plain' }).expect(2).problems, /needs a superuser/);
+  live({ PGPASSWORD: 'hunter2' }, '--host', pair.home, '-P', String(pair.old.port)).expect(0);
+  const passwordFile = join(pair.home, 'pgpass');
+  writeFileSync(passwordFile, `*:${pair.old.port}:*:${OWNER.name}:hunter2\n`, { mode: 0o600 });
+  chownSync(passwordFile, OWNER.uid, OWNER.gid);
+  live({ PGPASSFILE: passwordFile }, '--rehearse').expect(0);
+
+  const other = Pair.create(t);
+  other.old.start();
+  assert.match(live({}, '--host', other.home).expect(2).problems, /is not the one that runs/);
+});
+
+test('--init-new needs no new cluster, and its initdb line makes one that upgrades', needs(), (t) => {
+  const pair = Pair.create(t, { initdb: ['-k', '-E', 'LATIN1'] });
+  assert.match(pair.check(['--init-new']).expect(2).problems, /is not empty. Drop --init-new/);
+  pair.new.dataDir = join(pair.home, 'not yet');
+  const { report } = pair.check(['--init-new', '--rehearse', '--link']).expect(0);
+  assert.equal(existsSync(pair.new.dataDir), false);
+  assert.ok(pair.run(['--init-new', '--only', 'storage']).stdout.includes(report.initdbCommand));
+  execFileSync('sh', ['-c', `${report.initdbCommand} --no-sync`], {
+    ...AS_OWNER,
+    cwd: '/',
+    env: pair.new.env,
+    stdio: 'pipe',
+  });
+  pair.assertTruth('clean');
+});
+
+test('--init-new checks the space where the new cluster will be', { ...needs(), ...needsMount }, (t) => {
+  const { folder } = mountSmall(t, '10m');
+  const { errors } = Pair.create(t)
+    .check(['--init-new', '-D', join(folder, 'a/b')])
+    .expect(1);
+  assert.deepEqual(named(errors), [`not-enough-space ${folder}`]);
+});

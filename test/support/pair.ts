@@ -1,0 +1,164 @@
+import assert from 'node:assert/strict';
+import { spawn, spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { BARE_ENV, LAUNCHER, LabPair, newHome, ownedFolder } from '../../scripts/lab.js';
+import { findToolchain } from '../../scripts/toolchains/index.js';
+import { assertMatchesSchema } from './schema.js';
+
+const { LT_TEST_OLD_BINDIR, LT_TEST_NEW_BINDIR } = process.env;
+const given = LT_TEST_OLD_BINDIR && LT_TEST_NEW_BINDIR ? [LT_TEST_OLD_BINDIR, LT_TEST_NEW_BINDIR] : undefined;
+
+/** "13 17" names two toolchains. "any" and "lightdb" are the pair that the two variables give, if they are set. */
+export function bindirsOf(versions = 'any') {
+  if (given && (versions === 'any' || versions === 'lightdb')) return given;
+  const names =
+    { any: findToolchain('15') ? '15 17' : '17 18', lightdb: 'stand-in-old stand-in-new' }[versions] ?? versions;
+  const bindirs = names.split(' ').map(findToolchain);
+  return bindirs.every(Boolean) ? bindirs : undefined;
+}
+
+/** Test options that skip it, with the reason, where something cannot be had. In CI that is a failure. */
+export function skipUnless(isThere, what) {
+  if (!isThere && process.env.CI) throw new Error(`CI lacks ${what}`);
+  return isThere ? {} : { skip: `needs ${what}` };
+}
+
+export const needs = (versions = 'any') => skipUnless(bindirsOf(versions), `the servers ${versions}`);
+
+export function runCommand(args, { env = {}, program = LAUNCHER, ...options } = {}) {
+  return spawnSync(program, args, {
+    env: { ...BARE_ENV, ...env },
+    encoding: 'utf8',
+    maxBuffer: 2 ** 28,
+    timeout: 300_000,
+    ...options,
+  });
+}
+
+export function withReport({ status, stdout, stderr }) {
+  assert.doesNotMatch(stderr, /^\s+at .*:\d+/m, 'no stack trace');
+  assert.ok(stdout.startsWith('{'), `a JSON report, not: ${stdout}${stderr}`);
+  const report = JSON.parse(stdout);
+  assertMatchesSchema(report);
+  const findings = report.checks.flatMap((check) => check.findings.map((finding) => ({ ...finding, check: check.id })));
+  const problems = [...report.problems, ...report.checks.flatMap((check) => check.problems)].join('\n');
+  const errors = findings.filter(({ severity, waiver }) => severity === 'error' && !waiver);
+  return {
+    ...{ status, stdout, stderr, report, findings, problems, errors },
+    warnings: findings.filter(({ severity }) => severity === 'warning'),
+    check: (id) => report.checks.find((check) => check.id === id),
+    expect(code) {
+      assert.equal(status, code, `exit ${status}: ${problems}\n${JSON.stringify(errors.slice(0, 8), null, 1)}`);
+      assert.equal(report.verdict, ['pass', 'fail', 'error'][code]);
+      return this;
+    },
+  };
+}
+
+export class Pair extends LabPair {
+  /** Two stopped clusters; the old one has a database "app" with `sql` loaded. They are removed after the test. */
+  static create(t, { versions = 'any', sql = '', conf = [], initdb = [], initdbNew = [], folder = '' } = {}) {
+    const [oldBindir, newBindir] = bindirsOf(versions);
+    const pair = new Pair(oldBindir, newBindir, newHome('lt-test-'));
+    t.after(() => pair.remove());
+    for (const cluster of folder ? [pair.old, pair.new] : [])
+      cluster.dataDir = join(ownedFolder(join(pair.home, folder)), cluster === pair.old ? 'old' : 'new');
+    pair.tmp = ownedFolder(join(pair.home, 'tmp'));
+    pair.initdbNew = initdbNew;
+    pair.new.create(initdbNew);
+    pair.old.create(initdb).configure(...conf);
+    const user = initdb.includes('-U') ? ['-U', initdb[initdb.indexOf('-U') + 1]] : [];
+    pair.old.whileRunning(() =>
+      pair.old.sql(`create database app;\n\\c app\n${sql.replaceAll('$HOME', pair.home)}`, 'postgres', user),
+    );
+    return pair;
+  }
+
+  run(args = [], options = {}) {
+    return runCommand([...this.flags, ...args], {
+      cwd: this.home,
+      ...options,
+      env: { TMPDIR: this.tmp, ...options.env },
+    });
+  }
+
+  check(args = [], options = {}) {
+    return withReport(this.run(['--format', 'json', ...args], options));
+  }
+
+  /** A run that the test can act on while it lasts. */
+  spawn(args = [], env = {}) {
+    const child = spawn(LAUNCHER, [...this.flags, '--format', 'json', ...args], {
+      env: { ...BARE_ENV, TMPDIR: this.tmp, ...env },
+    });
+    const output = { stdout: '', stderr: '' };
+    for (const name of ['stdout', 'stderr']) {
+      child[name].setEncoding('utf8').on('data', (text) => {
+        output[name] += text;
+      });
+    }
+    return {
+      child,
+      output,
+      done: new Promise((resolve) => child.on('close', (status) => resolve({ status, ...output }))),
+    };
+  }
+
+  onOld(sql, database = 'app') {
+    return this.old.whileRunning(() => this.old.sql(sql, database));
+  }
+
+  /** What the real upgrade does: clean, check-fails, upgrade-fails, or breaks (the probe fails or answers differently). */
+  truth(probe = 'select 1', options = []) {
+    const before = this.onOld(probe);
+    const { ok, output } = this.upgrade(...this.noSync, ...options);
+    this.lastUpgrade = output;
+    if (!ok)
+      return output.includes('Performing Upgrade') || this.upgrade('--check', ...options).ok
+        ? 'upgrade-fails'
+        : 'check-fails';
+    const after = this.new.whileRunning(
+      () => this.new.trySql(probe),
+      options.includes('-O') ? options[options.indexOf('-O') + 1] : '',
+    );
+    return after.status === 0 && after.stdout.trim() === before ? 'clean' : 'breaks';
+  }
+
+  assertTruth(expected, probe, options) {
+    assert.equal(this.truth(probe, options), expected, this.lastUpgrade.slice(-1500));
+  }
+
+  /** Settings files and users' relation files: what no run may change. */
+  fingerprint() {
+    const isGuarded = (name) =>
+      /^[^/]*\.(conf|opts)$/.test(name) || Number(/^base\/\d+\/(\d+)/.exec(name)?.[1]) >= 16384;
+    const files = [this.old, this.new].flatMap(({ dataDir }) =>
+      readdirSync(dataDir, { recursive: true })
+        .filter(isGuarded)
+        .map((name) => join(dataDir, name)),
+    );
+    return Object.fromEntries(files.map((path) => [path, createHash('md5').update(readFileSync(path)).digest('hex')]));
+  }
+
+  assertLeftAsFound(fingerprint) {
+    for (const cluster of [this.old, this.new]) {
+      assert.equal(cluster.isRunning, false, 'no server is left running');
+      assert.equal(cluster.state, 'shut down');
+    }
+    assert.deepEqual(
+      readdirSync(this.tmp).filter((name) => !name.includes('-logs-')),
+      [],
+      'no temporary files are left',
+    );
+    assert.deepEqual(
+      readdirSync(this.new.dataDir).filter((name) => name.includes('upgrade_output')),
+      [],
+    );
+    assert.deepEqual(this.fingerprint(), fingerprint);
+  }
+}
+
+/** "kind object", sorted: what a scenario expects to be named, and nothing else. */
+export const named = (findings) => findings.map(({ kind, object }) => `${kind} ${object ?? ''}`.trim()).sort();

@@ -1,0 +1,42 @@
+import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
+import { readPidFile } from '../../src/cluster/pid-file.js';
+import { waitUntil } from '../../src/cluster/shutdown.js';
+
+/** Enough databases that a phase lasts until the test has acted. */
+export const MANY_DATABASES = `select format('create database d%s', n) from generate_series(1, 6) n \\gexec
+  create table kept as select 7 as n;`;
+
+export async function until(condition, what) {
+  assert.ok(await waitUntil(condition, 60_000), `waited for ${what}`);
+}
+
+export const serverPid = (dataDir) => {
+  const pidFile = readPidFile(dataDir);
+  return pidFile?.status === 'ready' ? pidFile.pid : undefined;
+};
+
+const scratchData = (pair) =>
+  readdirSync(pair.tmp)
+    .filter((name) => name.includes('-scratch-'))
+    .map((name) => `${pair.tmp}/${name}/data`)[0];
+
+/** The step that a verbose run announces, and what must be up before the phase counts as reached. */
+const PHASES = {
+  start: ['starting the servers', (pair) => readPidFile(pair.old.dataDir)],
+  scan: ['reading the catalogs', () => true],
+  'scratch initdb': ['rehearsing', scratchData],
+  rehearsal: ['rehearsing', (pair) => scratchData(pair) && serverPid(scratchData(pair))],
+  'tool starting the old server': ['upgrade --check\n', (pair) => readPidFile(pair.old.dataDir)],
+  'tool with the old server up': ['upgrade --check\n', (pair) => serverPid(pair.old.dataDir)],
+  'tool with the new server up': ['upgrade --check\n', (pair) => serverPid(pair.new.dataDir)],
+};
+
+export const PHASE_NAMES = Object.keys(PHASES);
+
+export async function runUntil(pair, phase, args = []) {
+  const [announcement, isUp] = PHASES[phase];
+  const run = pair.spawn(['-v', ...(announcement === 'rehearsing' ? ['--rehearse'] : []), ...args]);
+  await until(() => run.output.stderr.includes(announcement) && isUp(pair), phase);
+  return run;
+}
