@@ -30,7 +30,7 @@ test(
     const ended = new Promise((resolve) => load.on('close', resolve));
     load.kill('SIGALRM'); // its own signal for "time is up"
     assert.equal(await ended, 0);
-    assert.match(summary, /actually processed: [1-9]\d+[^]*failed transactions: 0 /);
+    assert.match(summary, /actually processed: [1-9]\d+[\s\S]*failed transactions: 0 /);
     assert.deepEqual(
       [named(result.errors), result.problems],
       [['reserved-name public.logins.system_user', 'stored-type public.logins.fn'], ''],

@@ -128,7 +128,7 @@ test(
     const second = await pair.spawn(['--rehearse', '--scratch-dir', scratch, '-j', '3', '--format', 'text']).done;
     assert.match(
       second.stdout,
-      /Estimated downtime: .* with --link, .* by copy[^]*; rehearsed on a scratch cluster\n$/,
+      /Estimated downtime: .* with --link, .* by copy[\s\S]*; rehearsed on a scratch cluster\n$/,
     );
     assert.deepEqual([readdirSync(scratch).length, existsSync(kept), contacts], [1, true, 0]);
     pair.assertTruth('clean', 'table t');
