@@ -34,6 +34,7 @@ const SECRETS = [
 
 /** Keeps the length, so that columns and underlines still line up. */
 export function maskPasswords(text: string): string {
+  if (!/pass|:\/\//i.test(text)) return text;
   return SECRETS.reduce(
     (masked, pattern) => masked.replace(pattern, (_, lead: string, secret: string) => lead + '*'.repeat(secret.length)),
     text,

@@ -23,7 +23,7 @@ export const SHAPES = {
   data: { name: '50 tables with 2 GB of rows', databases: 1, tables: 50, views: 0, routines: 50, dataMegabytes: 2000 },
 } satisfies Record<string, Shape>;
 
-// About 2 KB, and no two alike. Every body has keywords as names, and uses `source` or `path`, which are new in 17,
+// About 2 KB, and no two alike. Every body has keywords as names, and uses `source`, which is new in 17,
 // so none can be passed over unread.
 const BODY = `
 declare
@@ -77,7 +77,7 @@ function schemaOf({ tables, views, routines, dataMegabytes = 0 }: Shape): string
   return [
     each(
       tables,
-      `format('create table t%s (id int primary key, name varchar(80), source varchar(20), amount numeric(12, 2), note varchar(80), created_at timestamptz default now())', n)`,
+      `format('create table t%s (id int primary key, name text, source text, amount numeric(12, 2), note text, created_at timestamptz default now())', n)`,
     ),
     each(
       views,

@@ -1,4 +1,5 @@
 import { builtinChanges, qualifiedName } from '../builtins/changes.js';
+import { censusOf } from '../catalog/census.js';
 import { FIRST_USER_OID, findObjects, UNDUMPED_SCHEMAS } from '../catalog/objects.js';
 import type { Draft } from '../checks/check.js';
 import { once, uniqueBy } from '../collections.js';
@@ -29,13 +30,6 @@ const unstorableTypes = once(async (servers: Servers) => {
   return types;
 });
 
-const IS_ANY_USED = `
-  select exists (
-    select from (select atttypid from pg_attribute where attrelid >= ${FIRST_USER_OID} and attnum > 0
-                 union all select typbasetype from pg_type where oid >= ${FIRST_USER_OID} and typtype = 'd'
-                 union all select rngsubtype from pg_range) used(type)
-     where type in (select unnest($1::oid[])) offset 0) as "isUsed"`;
-
 const STORED_COLUMNS = `
   with recursive holds(outer_type, inner_type) as (
     select oid, typbasetype from pg_type where oid >= ${FIRST_USER_OID} and typtype = 'd'
@@ -51,10 +45,11 @@ const STORED_COLUMNS = `
    where attrelid >= ${FIRST_USER_OID} and attnum > 0 and not attisdropped and relkind in ('r', 'm', 'i')
      and relnamespace <> 11 and relnamespace not in ${UNDUMPED_SCHEMAS}`;
 
-export async function judgeStoredTypes({ session, servers }: Database): Promise<Draft[]> {
-  const types = await unstorableTypes(servers);
+export async function judgeStoredTypes(database: Database): Promise<Draft[]> {
+  const { session, servers } = database;
+  const [types, { storedTypes }] = await Promise.all([unstorableTypes(servers), censusOf(database)]);
   const oids = [...types.keys()];
-  if (!(await session.row<{ isUsed: boolean }>(IS_ANY_USED, [oids])).isUsed) return [];
+  if (!oids.some((oid) => storedTypes.has(oid))) return [];
   const columns = await findObjects<{ cause: number; isNested: boolean }>(session, STORED_COLUMNS, [oids]);
   const findings = columns.flatMap(({ named, cause, isNested }): Draft[] => {
     const type = types.get(cause);

@@ -1,8 +1,9 @@
 import type { BuiltinFunction, BuiltinOperator } from '../catalog/builtins.js';
+import { type Branch, censusOf, unionOf } from '../catalog/census.js';
 import { eachNodeTree } from '../catalog/expressions.js';
 import { DEFAULT_COLLATION, FIRST_USER_OID, type ObjectRef } from '../catalog/objects.js';
 import { once } from '../collections.js';
-import { type Database, majorsOf, type Servers } from '../run/context.js';
+import type { Database, Servers } from '../run/context.js';
 import { builtinChanges, functionSignature, operatorSignature, qualifiedName, type Reshaped } from './changes.js';
 import { readNodeTree } from './node-tree.js';
 
@@ -58,10 +59,11 @@ export const missingByOid = once(async (servers: Servers) => {
 });
 
 /** One pass over a database's stored expressions, for all the checks that need them. */
-export const treeFacts = once(async ({ session, servers }: Database): Promise<TreeFacts> => {
+export const treeFacts = once(async (database: Database): Promise<TreeFacts> => {
+  const { servers } = database;
   const [missing, { reshaped, removedSettings }] = await Promise.all([missingByOid(servers), builtinChanges(servers)]);
   const facts: TreeFacts = { uses: [], reshapedSources: [], collations: [] };
-  await eachNodeTree(session, majorsOf(servers).from, (owner, tree) => {
+  await eachNodeTree(database, (owner, tree) => {
     const found = readNodeTree(tree);
     const add = (use: Missing | undefined): void => void (use && facts.uses.push({ ...owner, ...use }));
     for (const kind of ['functions', 'operators', 'types'] as const)
@@ -93,39 +95,64 @@ export interface DirectUse extends StoredUse {
 }
 
 const POLYMORPHIC = `('anyarray'::regtype, 'anyelement'::regtype)`;
-const DIRECT_USES = `
-  select * from (
-    select 'pg_proc'::regclass::oid, aggfnoid::oid, 0, 'functions', f::oid, 0, aggtranstype in ${POLYMORPHIC}
-      from pg_aggregate, unnest(array[aggtransfn, aggfinalfn, aggcombinefn, aggserialfn, aggdeserialfn, aggmtransfn,
-                                      aggminvtransfn, aggmfinalfn]) f where aggfnoid::oid >= ${FIRST_USER_OID}
-    union all select tableoid, oid, 0, 'functions', f::oid, 0, oprleft in ${POLYMORPHIC}
-      from pg_operator, unnest(array[oprcode, oprrest, oprjoin]) f where oid >= ${FIRST_USER_OID}
-    union all select tableoid, oid, 0, 'functions', castfunc, 0, false from pg_cast where oid >= ${FIRST_USER_OID}
-    union all select tableoid, oid, 0, 'functions', tgfoid, 0, false from pg_trigger where not tgisinternal
-    union all select tableoid, oid, 0, 'functions', amproc::oid, 0, false from pg_amproc where oid >= ${FIRST_USER_OID}
-    union all select tableoid, oid, 0, 'operators', amopopr, 0, false from pg_amop where oid >= ${FIRST_USER_OID}
-    union all select tableoid, oid, 0, 'types', typbasetype, 0, false from pg_type where oid >= ${FIRST_USER_OID} and typtype = 'd'
-    union all select tableoid, oid, 0, 'types', t, 0, false
-      from pg_proc, unnest(coalesce(proallargtypes, proargtypes::oid[]) || prorettype) t
-     where oid >= ${FIRST_USER_OID} and (prorettype = any($2) or coalesce(proallargtypes, proargtypes::oid[]) && $2)
-    union all select 'pg_class'::regclass::oid, attrelid, attnum, 'types', atttypid, 0, false
-      from pg_attribute where attrelid >= ${FIRST_USER_OID} and atttypid = any($2)
-       and (select relkind from pg_class where oid = attrelid) in ('c', 'f', 'p')
-    union all select classid, objid, 0, 'relations', refobjid, refobjsubid, false
-      from pg_depend where refclassid = 'pg_class'::regclass and refobjid < ${FIRST_USER_OID} and objid >= ${FIRST_USER_OID}
-  ) uses("classId", "objectId", "subId", kind, oid, "column", "isPolymorphic") where oid in (select unnest($1::oid[]))`;
+const USER = `>= ${FIRST_USER_OID}`;
+
+const USES_OF_FUNCTIONS_AND_RELATIONS: Branch[] = [
+  [
+    undefined,
+    `select classid, objid, 0, 'relations', refobjid, refobjsubid, false
+       from pg_depend where refclassid = 'pg_class'::regclass and refobjid < ${FIRST_USER_OID} and objid ${USER}`,
+  ],
+  [
+    'pg_proc',
+    `select 'pg_proc'::regclass::oid, aggfnoid::oid, 0, 'functions', f::oid, 0, aggtranstype in ${POLYMORPHIC}
+       from pg_aggregate, unnest(array[aggtransfn, aggfinalfn, aggcombinefn, aggserialfn, aggdeserialfn, aggmtransfn, aggminvtransfn, aggmfinalfn]) f
+      where aggfnoid::oid ${USER}`,
+  ],
+  [
+    'pg_operator',
+    `select tableoid, oid, 0, 'functions', f::oid, 0, oprleft in ${POLYMORPHIC}
+       from pg_operator, unnest(array[oprcode, oprrest, oprjoin]) f where oid ${USER}`,
+  ],
+  ['pg_cast', `select tableoid, oid, 0, 'functions', castfunc, 0, false from pg_cast where oid ${USER}`],
+  ['pg_trigger', `select tableoid, oid, 0, 'functions', tgfoid, 0, false from pg_trigger where not tgisinternal`],
+  ['pg_amproc', `select tableoid, oid, 0, 'functions', amproc::oid, 0, false from pg_amproc where oid ${USER}`],
+  ['pg_amop', `select tableoid, oid, 0, 'operators', amopopr, 0, false from pg_amop where oid ${USER}`],
+];
+
+// Columns that store data belong to `blockers`.
+const USES_OF_TYPES: Branch[] = [
+  [
+    'pg_type',
+    `select tableoid, oid, 0, 'types', typbasetype, 0, false from pg_type where oid ${USER} and typtype = 'd'`,
+  ],
+  [
+    'pg_proc',
+    `select tableoid, oid, 0, 'types', t, 0, false from pg_proc, unnest(coalesce(proallargtypes, proargtypes::oid[]) || prorettype) t where oid ${USER}`,
+  ],
+  [
+    'pg_class',
+    `select c.tableoid, c.oid, attnum, 'types', atttypid, 0, false from pg_attribute join pg_class c on c.oid = attrelid
+      where attrelid ${USER} and relkind in ('c', 'f', 'p')`,
+  ],
+];
 
 /** Uses that a catalog column holds by OID. */
-export const directUses = once(async ({ session, servers }: Database): Promise<DirectUse[]> => {
-  const missing = await missingByOid(servers);
+export const directUses = once(async (database: Database): Promise<DirectUse[]> => {
+  const [missing, census] = await Promise.all([missingByOid(database.servers), censusOf(database)]);
   const kinds = ['functions', 'operators', 'types', 'relations'] as const;
   const oids = [
     ...kinds.flatMap((kind) => [...missing[kind].keys()]),
     ...[...missing.columns.keys()].map((key) => Number.parseInt(key, 10)),
   ];
   if (oids.length === 0) return [];
-  type Row = ObjectRef & { kind: (typeof kinds)[number]; oid: number; column: number; isPolymorphic: boolean };
-  const rows = await session.rows<Row>(DIRECT_USES, [oids, [...missing.types.keys()]]);
+  const uses = unionOf(census, [...USES_OF_FUNCTIONS_AND_RELATIONS, ...(missing.types.size > 0 ? USES_OF_TYPES : [])]);
+  const rows = await database.session.rows<
+    ObjectRef & { kind: (typeof kinds)[number]; oid: number; column: number; isPolymorphic: boolean }
+  >(
+    `select * from (${uses}) uses("classId", "objectId", "subId", kind, oid, "column", "isPolymorphic") where oid in (select unnest($1::oid[]))`,
+    [oids],
+  );
   return rows.flatMap(({ kind, oid, column, ...owner }) => {
     const use = missing[kind].get(oid) ?? missing.columns.get(`${oid}.${column}`);
     return use ? [{ ...owner, ...use }] : [];

@@ -3,6 +3,7 @@ import type { Server } from '../cluster/login.js';
 import { getOrAdd, once, unique } from '../collections.js';
 import { type Database, majorsOf } from '../run/context.js';
 import { quoteName } from '../sql/quote.js';
+import { censusOf } from './census.js';
 import { DEFAULT_COLLATION, FIRST_USER_OID, identify, type NamedObject, type ObjectRef } from './objects.js';
 
 export interface Collation extends ObjectRef {
@@ -33,10 +34,9 @@ const COLLATIONS = `
 /** The user's own collations, and the predefined ones that something uses. */
 export async function collationsInUse(database: Database): Promise<Collation[]> {
   const { session } = database;
-  const [stored, { collations }] = await Promise.all([
-    session.rows<ObjectRef & { collation: number }>(USES),
-    treeFacts(database),
-  ]);
+  const [census, { collations }] = await Promise.all([censusOf(database), treeFacts(database)]);
+  const mayUseAny = census.has('pg_collation') || [...census.collations].some((oid) => oid > DEFAULT_COLLATION);
+  const stored = mayUseAny ? await session.rows<ObjectRef & { collation: number }>(USES) : [];
   const uses = [...stored, ...collations];
   if (uses.length === 0) return [];
   const rows = await session.rows<Omit<Collation, 'named' | 'users'>>(COLLATIONS, [

@@ -1,5 +1,6 @@
 import type { Runtime } from '../cluster/runtime.js';
-import { type Endpoint, Session, type SessionOptions } from '../cluster/session.js';
+import { type Endpoint, Session, type SessionOptions, withSession } from '../cluster/session.js';
+import type { Database, Servers } from '../run/context.js';
 
 export interface Locale {
   encoding: string;
@@ -48,4 +49,15 @@ export function openDatabase(
 ): Promise<Session> {
   const hasNoConversion = ['SQL_ASCII', 'MULE_INTERNAL'].includes(database.encoding);
   return Session.open(runtime, endpoint, database, { ...options, rawText: options.rawText || hasNoConversion });
+}
+
+/** Connects to a database of the old cluster for as long as `use` takes. */
+export function withDatabase<Result>(
+  servers: Servers,
+  info: DatabaseInfo,
+  options: SessionOptions,
+  use: (database: Database) => Promise<Result>,
+): Promise<Result> {
+  const opening = openDatabase(servers.runtime, servers.oldServer.endpoint, info, options);
+  return withSession(opening, (session) => use({ ...info, session, codeSession: session, servers }));
 }

@@ -1,5 +1,6 @@
-import type { Session } from '../cluster/session.js';
+import { type Database, majorsOf } from '../run/context.js';
 import { MAX_ROUTINE_BYTES } from '../sql/program.js';
+import { censusOf } from './census.js';
 import { FIRST_USER_OID, identify, type ObjectRef } from './objects.js';
 import type { StoredCode } from './routines.js';
 
@@ -50,25 +51,31 @@ function selectFrom({ catalog, column, owner }: ExpressionColumn, value: string)
             from ${catalog} where ${id} >= ${FIRST_USER_OID} and ${column} is not null`;
 }
 
-function columnsOf(major: number): ExpressionColumn[] {
-  return COLUMNS.filter(({ since = 0 }) => since <= major);
+async function columnsIn(database: Database): Promise<ExpressionColumn[]> {
+  const { has } = await censusOf(database);
+  return COLUMNS.filter(
+    ({ catalog, column, owner, since = 0 }) =>
+      since <= majorsOf(database.servers).from &&
+      has(catalog === 'pg_proc' ? `pg_proc.${column}` : (owner?.[0] ?? catalog)),
+  );
 }
 
 /** Every stored expression in the server's own notation, which names built-ins by OID. */
-export function eachNodeTree(
-  session: Session,
-  major: number,
+export async function eachNodeTree(
+  database: Database,
   onTree: (owner: ObjectRef, tree: string) => void,
 ): Promise<void> {
-  const sql = columnsOf(major).map((entry) => selectFrom(entry, `${entry.column}::text`));
-  return session.each<ObjectRef & { value: string }>(sql.join(' union all '), ({ classId, objectId, value }) =>
+  const sql = (await columnsIn(database)).map((entry) => selectFrom(entry, `${entry.column}::text`));
+  if (sql.length === 0) return;
+  await database.session.each<ObjectRef & { value: string }>(sql.join(' union all '), ({ classId, objectId, value }) =>
     onTree({ classId, objectId }, value),
   );
 }
 
 /** The same as SQL text. The batches are small because writing a view out locks its tables. */
-export async function* definitionBatches(session: Session, major: number): AsyncGenerator<StoredCode[]> {
-  for (const entry of columnsOf(major)) {
+export async function* definitionBatches(database: Database): AsyncGenerator<StoredCode[]> {
+  const { session } = database;
+  for (const entry of await columnsIn(database)) {
     const id = entry.owner?.[1] ?? 'oid';
     const sql = `${selectFrom(entry, entry.text)} and ${id} > $1 order by ${id} limit ${DEPARSE_BATCH}`;
     for (let last: number | undefined = 0; last !== undefined; ) {

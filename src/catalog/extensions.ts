@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { getOrAdd, once } from '../collections.js';
 import type { Database, Servers } from '../run/context.js';
+import { censusOf } from './census.js';
 import { FIRST_USER_OID, findObjects, type NamedObject, type ObjectRef } from './objects.js';
 import { installationFolders } from './settings.js';
 
@@ -84,8 +85,9 @@ export interface CompiledRoutine extends ObjectRef {
   symbol: string;
 }
 
-export function findCompiledRoutines({ session }: Database): Promise<CompiledRoutine[]> {
-  return session.rows<CompiledRoutine>(`
+export async function findCompiledRoutines(database: Database): Promise<CompiledRoutine[]> {
+  if (!(await censusOf(database)).has('pg_proc.probin')) return [];
+  return database.session.rows<CompiledRoutine>(`
     select tableoid as "classId", oid as "objectId", probin as library, prosrc as symbol from pg_proc
      where oid >= ${FIRST_USER_OID} and probin is not null and prolang = (select oid from pg_language where lanname = 'c') order by oid`);
 }

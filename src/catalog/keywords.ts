@@ -1,13 +1,7 @@
 import type { Session } from '../cluster/session.js';
 import type { Category, Keywords, NameClass } from '../keywords/categories.js';
-import {
-  FIRST_USER_OID,
-  findObjects,
-  identify,
-  type NamedObject,
-  type ObjectRef,
-  UNDUMPED_SCHEMAS,
-} from './objects.js';
+import { type Branch, type Census, unionOf } from './census.js';
+import { FIRST_USER_OID, identify, type NamedObject, nameSet, type ObjectRef } from './objects.js';
 
 export const MODE_SETTING = 'lightdb_dblevel_syntax_compatible_type';
 
@@ -28,7 +22,8 @@ export async function readMode(session: Session): Promise<string> {
   return mode?.toLowerCase() || 'off';
 }
 
-export type NameKind = 'name' | 'schema-of-types' | 'routine' | 'type' | 'parameter' | 'result column' | 'role';
+export type NameKind =
+  'name' | 'schema' | 'schema-of-types' | 'routine' | 'type' | 'parameter' | 'result column' | 'role';
 
 export interface KeywordName {
   name: string;
@@ -38,6 +33,7 @@ export interface KeywordName {
 
 export const CLASSES_OF_KIND: Record<NameKind, NameClass[]> = {
   name: ['column'],
+  schema: ['column'],
   // A type's qualified name starts with a word of the function class.
   'schema-of-types': ['column', 'function'],
   routine: ['function'],
@@ -67,34 +63,46 @@ const OTHER_NAMES = Object.entries({
   pg_language: 'lanname',
   pg_am: 'amname',
 }).map(
-  ([catalog, column]) =>
-    `union all select tableoid, oid, 0, ${column}, 'name', 0 from ${catalog} where oid >= ${FIRST_USER_OID}`,
+  ([catalog, column]): Branch => [
+    catalog,
+    `select tableoid, oid, 0, ${column}, 'name', 0 from ${catalog} where oid >= ${FIRST_USER_OID}`,
+  ],
 );
 
-const IS_OWN_TYPE = `t.oid >= ${FIRST_USER_OID} and t.typcategory <> 'A'
-  and (t.typrelid = 0 or (select relkind from pg_class where oid = t.typrelid) = 'c')`;
+const IS_OWN_TYPE = `oid >= ${FIRST_USER_OID} and typcategory <> 'A'`;
+const HOLDS_TYPES = `select from pg_type where typnamespace = $1 and ${IS_OWN_TYPE}
+  and (typrelid = 0 or (select relkind from pg_class where oid = typrelid) = 'c') limit 1`;
 
-// An inherited column is named by its parent, so only the parent is listed.
-const DATABASE_NAMES = `
-  select * from (
-    select tableoid, oid, 0, relname, 'name', relnamespace from pg_class where oid >= ${FIRST_USER_OID} and relkind <> 'c'
-    union all select c.tableoid, c.oid, a.attnum, a.attname, 'name', c.relnamespace
-      from pg_attribute a join pg_class c on c.oid = a.attrelid
-     where a.attrelid >= ${FIRST_USER_OID} and a.attnum > 0 and not a.attisdropped and a.attinhcount = 0
-       and c.relkind in ('r', 'p', 'v', 'm', 'f', 'c')
-    union all select tableoid, oid, 0, nspname,
-           case when exists (select from pg_type t where typnamespace = n.oid and ${IS_OWN_TYPE})
-                then 'schema-of-types' else 'name' end, oid
-      from pg_namespace n where oid >= ${FIRST_USER_OID}
-    union all select tableoid, oid, 0, typname, 'type', typnamespace from pg_type t where ${IS_OWN_TYPE}
-    union all select tableoid, oid, 0, proname, 'routine', pronamespace from pg_proc where oid >= ${FIRST_USER_OID}
-    union all select p.tableoid, p.oid, 0, a.name::name,
-           case when a.mode in ('o', 't') and p.prokind <> 'p' then 'result column' else 'parameter' end, pronamespace
-      from pg_proc p, unnest(proargnames, proargmodes) a(name, mode) where p.oid >= ${FIRST_USER_OID} and proargnames && $1::text[]
-    union all select tableoid, oid, 0, tgname, 'name', 0 from pg_trigger where not tgisinternal
-    ${OTHER_NAMES.join('\n')}
-  ) names("classId", "objectId", "subId", name, kind, schema)
-  where name in (select unnest($1::text[])::name) and schema not in ${UNDUMPED_SCHEMAS}`;
+const DATABASE_NAMES: Branch[] = [
+  [
+    undefined,
+    `select tableoid, oid, 0, nspname,
+            'schema', oid from pg_namespace where oid >= ${FIRST_USER_OID}`,
+  ],
+  [
+    'pg_class',
+    `select tableoid, oid, 0, relname, case relkind when 'c' then 'type' else 'name' end, relnamespace from pg_class where oid >= ${FIRST_USER_OID}`,
+  ],
+  // An inherited column is named by its parent, so only the parent is listed.
+  [
+    'pg_class',
+    `select c.tableoid, c.oid, a.attnum, a.attname, 'name', c.relnamespace from pg_attribute a join pg_class c on c.oid = a.attrelid
+      where a.attrelid >= ${FIRST_USER_OID} and a.attnum > 0 and not a.attisdropped and a.attinhcount = 0
+        and c.relkind in ('r', 'p', 'v', 'm', 'f', 'c')`,
+  ],
+  [
+    'pg_type',
+    `select tableoid, oid, 0, typname, 'type', typnamespace from pg_type where ${IS_OWN_TYPE} and typrelid = 0`,
+  ],
+  [
+    'pg_proc',
+    `select p.tableoid, p.oid, 0, a.name::name,
+            case when a.mode = 'r' then 'routine' when a.mode in ('o', 't') and prokind <> 'p' then 'result column' else 'parameter' end, pronamespace
+       from pg_proc p, unnest(proname::text || proargnames, 'r'::"char" || proargmodes) a(name, mode) where p.oid >= ${FIRST_USER_OID}`,
+  ],
+  ['pg_trigger', `select tableoid, oid, 0, tgname, 'name', 0 from pg_trigger where not tgisinternal`],
+  ...OTHER_NAMES,
+];
 
 const SHARED_NAMES = `
   select * from (
@@ -103,8 +111,18 @@ const SHARED_NAMES = `
     union all select tableoid, oid, spcname, 'name' from pg_tablespace
   ) names("classId", "objectId", name, kind) where name::text = any($1) and "objectId" >= ${FIRST_USER_OID}`;
 
-export function findKeywordNames(session: Session, words: string[]): Promise<KeywordName[]> {
-  return findObjects<Omit<KeywordName, 'named'>>(session, DATABASE_NAMES, [words]);
+export async function findKeywordNames(session: Session, census: Census, words: string[]): Promise<KeywordName[]> {
+  const sql = `select * from (${unionOf(census, DATABASE_NAMES)}) names("classId", "objectId", "subId", name, kind, schema)
+    where $1::jsonb ? name::text`;
+  const rows = await session.rows<ObjectRef & Omit<KeywordName, 'named'> & { schema: number }>(sql, [nameSet(words)]);
+  for (const row of rows) {
+    if (row.kind === 'schema' && (await session.rows(HOLDS_TYPES, [row.objectId])).length > 0)
+      row.kind = 'schema-of-types';
+  }
+  return identify(
+    session,
+    rows.filter(({ schema }) => !census.undumpedSchemas.includes(schema)),
+  );
 }
 
 export async function findSharedKeywordNames(session: Session, words: string[]): Promise<KeywordName[]> {

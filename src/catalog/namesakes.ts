@@ -1,6 +1,7 @@
 import type { TypeSystem } from '../builtins/overloads.js';
 import type { Session } from '../cluster/session.js';
 import { SIGNATURE_COLUMNS, type Signature } from './builtins.js';
+import type { Census } from './census.js';
 import { FIRST_USER_OID, findObjects, type NamedObject } from './objects.js';
 
 /** Something of the user's that has the name of a new built-in. */
@@ -25,9 +26,15 @@ const NAMESAKES = `
     union all select tableoid, oid, 'type', typname, typnamespace, null, 0, null
       from pg_type where oid >= ${FIRST_USER_OID} and typcategory <> 'A'
        and (typrelid = 0 or (select relkind from pg_class where oid = typrelid) = 'c')
-  ) o join pg_namespace n on n.oid = o.namespace where n.nspname !~ '^pg_' and name in (select unnest($1::name[]))`;
+  ) o join pg_namespace n on n.oid = o.namespace where n.nspname !~ '^pg_' and $1::jsonb ? name::text`;
 
-export function findNamesakes(session: Session, names: string[]): Promise<Namesake[]> {
+const ANY_NAMESAKE = `
+  select from (select proname from pg_proc where oid >= ${FIRST_USER_OID} union all select typname from pg_type where oid >= ${FIRST_USER_OID}) o(name)
+   where $1::jsonb ? name::text`;
+
+/** `names` is a nameSet. Every table and view has a type of its name, so two catalogs usually settle it. */
+export async function findNamesakes(session: Session, census: Census, names: string): Promise<Namesake[]> {
+  if (!census.has('pg_operator') && (await session.rows(ANY_NAMESAKE, [names])).length === 0) return [];
   return findObjects<Omit<Namesake, 'named'>>(session, NAMESAKES, [names]);
 }
 

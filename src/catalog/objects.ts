@@ -69,3 +69,8 @@ export async function findObjects<Extra extends object = object>(
 ): Promise<(ObjectRef & Extra & { named: NamedObject })[]> {
   return identify(session, await session.rows<ObjectRef & Extra>(sql, parameters));
 }
+
+/** A set of names as a parameter, tested with `$1::jsonb ? name::text`. That costs nothing to plan and little to run. */
+export function nameSet(names: Iterable<string>): string {
+  return JSON.stringify(Object.fromEntries(Array.from(names, (name) => [name, 0])));
+}

@@ -12,6 +12,9 @@ export interface PrivilegeChange extends ObjectRef {
   isGranted: boolean;
 }
 
+/** Removed built-ins, and the relations that only lose columns. */
+type BuiltinOids = Record<'functions' | 'types' | 'relations' | 'narrowed', number[]>;
+
 // The dump holds exactly these differences, and only for pg_catalog.
 const CHANGED_PRIVILEGES = `
   with objects("classId", "objectId", "subId", "column", acl, kind, owner) as (
@@ -32,15 +35,31 @@ const CHANGED_PRIVILEGES = `
             ) d(grantor, grantee, privilege_type, is_grantable, is_granted)
    where o.acl is not null order by 2, 3, 5, 6`;
 
-export function findChangedPrivileges(
-  session: Session,
-  oids: { functions: number[]; types: number[]; relations: number[] },
-): Promise<PrivilegeChange[]> {
-  return findObjects<Omit<PrivilegeChange, 'named'>>(session, CHANGED_PRIVILEGES, [
-    oids.functions,
-    oids.types,
-    oids.relations,
-  ]);
+/** Nearly always the answer is no, and this is much cheaper to plan. Columns have no privileges to begin with. */
+async function mayHaveChanged(session: Session, oids: BuiltinOids): Promise<boolean> {
+  const changed = (catalog: string, acl: string, ids: number[]): string[] =>
+    ids.length === 0
+      ? []
+      : [
+          `select from ${catalog} o where oid = any((select '{${ids}}')::oid[]) and ${acl} is not null
+        and ${acl}::text is distinct from (select initprivs::text from pg_init_privs where (objoid, classoid, objsubid) = (o.oid, o.tableoid, 0))`,
+        ];
+  const withColumns = [...oids.relations, ...oids.narrowed];
+  const queries = [
+    ...changed('pg_proc', 'proacl', oids.functions),
+    ...changed('pg_type', 'typacl', oids.types),
+    ...changed('pg_class', 'relacl', oids.relations),
+    ...(withColumns.length > 0
+      ? [`select from pg_attribute where attrelid = any((select '{${withColumns}}')::oid[]) and attacl is not null`]
+      : []),
+  ];
+  return queries.length > 0 && (await session.rows(queries.join(' union all '))).length > 0;
+}
+
+export async function findChangedPrivileges(session: Session, oids: BuiltinOids): Promise<PrivilegeChange[]> {
+  const parameters = [oids.functions, oids.types, [...oids.relations, ...oids.narrowed]];
+  if (!(await mayHaveChanged(session, oids))) return [];
+  return findObjects<Omit<PrivilegeChange, 'named'>>(session, CHANGED_PRIVILEGES, parameters);
 }
 
 export function findPrivilegesOfDroppedRoles(

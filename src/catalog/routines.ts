@@ -23,7 +23,7 @@ interface RoutineRow {
   extension: string | null;
 }
 
-const BATCH_ROWS = 500;
+const BATCH_ROWS = 250;
 const BATCH_BYTES = 2 ** 20;
 
 // Paging by OID needs no open transaction, and the running total bounds memory whatever the routines' sizes.

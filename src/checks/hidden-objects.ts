@@ -1,9 +1,11 @@
 import { findCapturedCall } from '../builtins/captured-calls.js';
 import { builtinChanges, functionSignature } from '../builtins/changes.js';
 import type { Builtin } from '../catalog/builtins.js';
+import { censusOf } from '../catalog/census.js';
 import { findNamesakes, type Namesake, readRoutineSearchPaths, readTypeSystem } from '../catalog/namesakes.js';
+import { nameSet } from '../catalog/objects.js';
 import { defaultSearchPath, parseList, storedSettings } from '../catalog/settings.js';
-import { once, unique } from '../collections.js';
+import { once } from '../collections.js';
 import { type Database, newVersionOf, type Servers } from '../run/context.js';
 import type { Check, Draft } from './check.js';
 
@@ -11,7 +13,7 @@ const typeSystem = once(({ session }: Database) => readTypeSystem(session));
 const isSearched = ({ schema }: Builtin): boolean => schema !== 'information_schema';
 const addedNames = once(async (servers: Servers) => {
   const { functions, operators, relations, types } = (await builtinChanges(servers)).added;
-  return unique([...functions, ...operators, ...relations, ...types].filter(isSearched).map(({ name }) => name));
+  return nameSet([...functions, ...operators, ...relations, ...types].filter(isSearched).map(({ name }) => name));
 });
 
 export const hiddenObjects: Check = {
@@ -19,7 +21,11 @@ export const hiddenObjects: Check = {
   description: "new built-ins that take over a user's function, operator, table or type",
   allClear: 'no new built-in hides anything of yours',
   async database(database) {
-    const namesakes = await findNamesakes(database.session, await addedNames(database.servers));
+    const namesakes = await findNamesakes(
+      database.session,
+      await censusOf(database),
+      await addedNames(database.servers),
+    );
     if (namesakes.length === 0) return [];
     const paths = await searchPaths(database);
     return (await Promise.all(namesakes.map((namesake) => judge(database, namesake, paths)))).flat();

@@ -11,9 +11,11 @@ import {
   type ModeGrammar,
 } from '../keywords/grammars.js';
 import { HarmlessUses } from '../keywords/harmless-uses.js';
-import { judgeProgram, type WordUse } from '../keywords/judge-program.js';
+import { judgeBody } from '../keywords/judge-body.js';
+import type { WordUse } from '../keywords/judge-program.js';
 import type { Code } from '../run/code.js';
 import { type Database, newVersionOf, type Servers } from '../run/context.js';
+import { Outliner } from '../sql/outline.js';
 import { WordSieve } from '../sql/word-sieve.js';
 import { count } from '../text.js';
 import type { Check, Draft } from './check.js';
@@ -40,19 +42,23 @@ export const keywords: Check = {
 
   async code(database) {
     const grammar = await grammarOf(database);
+    const outliner = new Outliner([...grammar.oldKeywords.keys(), ...grammar.newKeywords.keys()]);
     return {
       words: grammar.sought,
       async inspect(code) {
-        const isSuspect = code.mayRunSql || [...code.words].some((word) => grammar.sought.has(word));
-        const program = isSuspect ? code.program() : undefined;
-        const uses = program
-          ? await judgeProgram(program, await (code.stored.extension ? extensionJudge : ownJudge)(database))
-          : wordsInOtherLanguage(code, grammar);
+        const outline = code.dialect && outliner.outline(code.text, code.dialect);
+        if (!outline) return describeUses(database, grammar, code, wordsInOtherLanguage(code, grammar));
+        if (!code.mayRunSql && !code.holdsAnyOf(grammar.sought)) return unclosedText(code, outline);
+        const uses = await judgeBody(
+          code,
+          outline,
+          await (code.stored.extension ? extensionJudge : ownJudge)(database),
+        );
         // In a stored expression the server writes grammar, such as a domain's VALUE, in capitals, and names never.
         const names = code.isStoredParsed
           ? uses.filter(({ start, end, word }) => code.text.slice(start, end) !== word.toUpperCase())
           : uses;
-        return [...unclosedText(code), ...describeUses(database, grammar, code, names)];
+        return [...unclosedText(code, outline), ...describeUses(database, grammar, code, names)];
       },
     };
   },
@@ -81,7 +87,7 @@ function judgeNames(servers: Servers, grammar: ModeGrammar, names: KeywordName[]
     if (!keyword || entry.named.extension || allowedKeywords.includes(entry.name)) return [];
     if (nameBreaks(entry, grammar.changes.get(entry.name))) return [brokenName(entry, keyword, newVersionOf(servers))];
     if (strict) return [strictUse(nameSite(entry), entry.name, keyword, newVersionOf(servers))];
-    harmlessUses(servers).add(entry.name, keyword, { database, ...nameSite(entry) });
+    harmlessUses(servers).add(entry.name, keyword, database, nameSite(entry));
     return [];
   });
 }
@@ -111,15 +117,14 @@ function describeUses(
     if (!first || isAllowed || code.stored.extension) return findings;
     if (strict) {
       const otherUses = others.length > 0 ? others.map(({ start }) => code.lines.position(start)) : undefined;
-      findings.push(strictUse({ ...code.at(first), otherUses }, word, keyword, version));
-    } else harmlessUses(servers).add(word, keyword, { database, ...code.named }, () => code.lines.place(first));
+      findings.push(strictUse(code.named, word, keyword, version, code.lines.place(first), otherUses));
+    } else harmlessUses(servers).add(word, keyword, database, code.named, () => code.lines.place(first));
     return findings;
   });
 }
 
 /** The first use of each newly restricted word in a body that we cannot read. */
 function wordsInOtherLanguage(code: Code, { changes }: ModeGrammar): WordUse[] {
-  if (code.dialect) return [];
   const restricted = [...code.words].filter((word) => {
     const change = changes.get(word);
     return change && (loses(change, 'column') || loses(change, 'function'));

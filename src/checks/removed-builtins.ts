@@ -76,10 +76,10 @@ async function privilegesOnMissing({ session, servers }: Database): Promise<Draf
   const changes = await findChangedPrivileges(session, {
     functions: [...missing.functions.keys()],
     types: [...missing.types.keys()],
-    relations: [
-      ...missing.relations.keys(),
-      ...reshaped.filter(({ kind }) => kind === 'relation').map(({ oid }) => oid),
-    ],
+    relations: [...missing.relations.keys()],
+    narrowed: reshaped
+      .filter(({ kind, lostColumns }) => kind === 'relation' && lostColumns.length > 0)
+      .map(({ oid }) => oid),
   });
   const doomed = changes.filter(
     ({ objectId, subId }) =>

@@ -1,3 +1,4 @@
+import { installedExtensions } from '../catalog/extensions.js';
 import { FIRST_USER_OID, findObjects } from '../catalog/objects.js';
 import { findPrivilegesOfDroppedRoles } from '../catalog/privileges.js';
 import { confirmLockOverflows, judgeLockTable } from '../restore/lock-table.js';
@@ -34,8 +35,10 @@ function unusableDatabases({ databases }: Servers): Draft[] {
   });
 }
 
-async function droppedRoles({ session }: Database): Promise<Draft[]> {
-  return (await findPrivilegesOfDroppedRoles(session)).map(({ named, role }) => ({
+async function droppedRoles(database: Database): Promise<Draft[]> {
+  // Only an extension's objects have initial privileges.
+  if ((await installedExtensions(database)).length === 0) return [];
+  return (await findPrivilegesOfDroppedRoles(database.session)).map(({ named, role }) => ({
     ...named,
     kind: 'dropped-role',
     severity: 'error',

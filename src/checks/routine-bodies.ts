@@ -30,8 +30,7 @@ export const routineBodies: Check = {
       words,
       async inspect(code) {
         if (code.isStoredParsed) return [];
-        const isSuspect =
-          code.mayRunSql || [...code.words].some((word) => words.has(word)) || operators?.test(code.text);
+        const isSuspect = code.mayRunSql || code.holdsAnyOf(words) || operators?.test(code.text);
         const mayGlue = refusesGluedNumbers && MAYBE_GLUED_NUMBER.test(code.text);
         const program = isSuspect || mayGlue ? code.program() : undefined;
         if (!program) return [];

@@ -1,3 +1,4 @@
+import { censusOf } from '../catalog/census.js';
 import { FIRST_USER_OID, identify, type ObjectRef } from '../catalog/objects.js';
 import { type Assignment, parseAssignment, type StoredSettings, storedSettings } from '../catalog/settings.js';
 import { resetStoredSetting } from '../fixes/settings.js';
@@ -83,7 +84,9 @@ async function grantsOnSettings(servers: Servers): Promise<Draft[]> {
     }));
 }
 
-async function onRoutines({ session, servers }: Database): Promise<Draft[]> {
+async function onRoutines(database: Database): Promise<Draft[]> {
+  if (!(await censusOf(database)).has('pg_proc.proconfig')) return [];
+  const { session, servers } = database;
   const rows = await session.rows<ObjectRef & { entry: string }>(
     `select tableoid as "classId", oid as "objectId", unnest(proconfig) as entry from pg_proc where oid >= ${FIRST_USER_OID} and proconfig is not null`,
   );

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { messageOf, problemsOf } from '../errors.js';
 import { serveAsWorker, WORKER_VARIABLE } from '../run/as-owner.js';
 import { checkCommand } from './check-command.js';
@@ -36,6 +37,8 @@ async function dispatch(argv: string[], signal: AbortSignal): Promise<number> {
   }
 }
 
+// By default the heap may grow to four times what is live before it is collected.
+setFlagsFromString('--heap-growing-percent=25');
 const controller = abortOnEveryWayOut();
 if (process.env[WORKER_VARIABLE] && process.send) serveAsWorker(controller);
 else {

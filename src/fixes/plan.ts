@@ -1,10 +1,9 @@
-import { type DatabaseInfo, isScannable, openDatabase } from '../catalog/databases.js';
+import { type DatabaseInfo, isScannable, withDatabase } from '../catalog/databases.js';
 import type { Draft } from '../checks/check.js';
-import { withSession } from '../cluster/session.js';
 import { groupBy, unique } from '../collections.js';
 import { describePlace } from '../report/describe.js';
 import type { Database, Servers } from '../run/context.js';
-import { identified } from '../run/findings.js';
+import { sortAndIdentify } from '../run/findings.js';
 import type { Ledger } from '../run/ledger.js';
 import { waiversInForce } from '../waivers/apply.js';
 import type { Repair, Statements } from './repair.js';
@@ -22,9 +21,10 @@ interface Task {
 /** Writes nothing and runs nothing: it reads the definitions that the scripts need. */
 export async function planFixes(servers: Servers, ledger: Ledger): Promise<FixScripts> {
   const waived = waiversInForce(servers.settings.waivers, new Date());
-  const drafts = ledger.entries.flatMap(({ check, findings }) =>
-    identified(check.id, findings).flatMap(({ id, draft }) => (waived.has(id) ? [] : [draft])),
-  );
+  const drafts = ledger.entries.flatMap((entry) => {
+    const ids = sortAndIdentify(entry);
+    return entry.findings.filter((_, at) => !waived.has(ids[at] ?? ''));
+  });
   const tasks = drafts.flatMap((draft): Task[] =>
     draft.repairs?.length
       ? draft.repairs.map((repair) => ({ draft, repair }))
@@ -40,9 +40,7 @@ export async function planFixes(servers: Servers, ledger: Ledger): Promise<FixSc
   for (const [name, group] of byDatabase) {
     const info = servers.databases.filter(isScannable).find((database) => database.name === name);
     const steps = info
-      ? await withSession(openDatabase(servers.runtime, servers.oldServer.endpoint, info), (session) =>
-          planDatabase({ ...info, session, servers }, group),
-        )
+      ? await withDatabase(servers, info, {}, (database) => planDatabase(database, group))
       : plainSteps(group);
     plans.push({ database: info, steps });
   }

@@ -1,7 +1,11 @@
 import { CLASSES_OF_KIND, type KeywordName } from '../catalog/keywords.js';
 import type { Draft } from '../checks/check.js';
+import { getOrAdd, once } from '../collections.js';
+import type { Position } from '../report/types.js';
 import type { Code } from '../run/code.js';
-import { findUnclosed } from '../sql/tokens.js';
+import type { Place } from '../sql/locator.js';
+import type { Outline } from '../sql/outline.js';
+import { detached } from '../text.js';
 import { describeKeyword, type Keyword, type KeywordChange, loses } from './categories.js';
 import type { WordUse } from './judge-program.js';
 
@@ -33,23 +37,37 @@ export function brokenName(entry: KeywordName, keyword: Keyword, version: string
   };
 }
 
-export function strictUse(site: Partial<Draft>, word: string, keyword: Keyword, version: string): Draft {
+const strictTexts = once((_: Keyword) => new Map<string, Pick<Draft, 'subject' | 'message' | 'remedy'>>());
+
+/** There can be a hundred thousand of these, so they share their texts and have one fixed set of fields. */
+export function strictUse(
+  site: Pick<Draft, 'objectType' | 'object'>,
+  word: string,
+  keyword: Keyword,
+  version: string,
+  place?: Place,
+  otherUses?: Position[],
+): Draft {
+  const { subject, message, remedy } = getOrAdd(strictTexts(keyword), version, () => ({
+    subject: detached(word),
+    message: detached(`${describeKeyword(word, keyword, version)}, and --strict allows no keyword as an identifier.`),
+    remedy: detached(`rename it, or accept the word with --allow-keyword ${word}.`),
+  }));
   return {
-    ...site,
     kind: 'strict-keyword',
     severity: 'error',
-    subject: word,
-    message: shared(`${describeKeyword(word, keyword, version)}, and --strict allows no keyword as an identifier.`),
-    remedy: shared(`rename it, or accept the word with --allow-keyword ${word}.`),
+    database: undefined,
+    objectType: site.objectType,
+    object: site.object,
+    line: place?.line,
+    column: place?.column,
+    excerpt: place?.excerpt,
+    underline: place?.underline,
+    otherUses,
+    subject,
+    message,
+    remedy,
   };
-}
-
-const sharedTexts = new Map<string, string>();
-
-/** Thousands of findings have the same sentence; they need not each hold a copy. */
-function shared(text: string): string {
-  if (!sharedTexts.has(text)) sharedTexts.set(text, text);
-  return sharedTexts.get(text) ?? text;
 }
 
 export function brokenUse(code: Code, use: WordUse, keyword: Keyword, version: string): Draft {
@@ -76,8 +94,7 @@ export function brokenUse(code: Code, use: WordUse, keyword: Keyword, version: s
   };
 }
 
-export function unclosedText(code: Code): Draft[] {
-  const unclosed = code.dialect && findUnclosed(code.text, code.dialect);
+export function unclosedText(code: Code, { unclosed }: Outline): Draft[] {
   if (!unclosed) return [];
   const what = unclosed.kind === 'quoted' ? 'quoted name' : unclosed.kind;
   return [

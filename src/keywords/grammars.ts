@@ -1,5 +1,6 @@
 import { AnswerCache } from '../answer-cache.js';
 import { builtinsOf } from '../catalog/builtins.js';
+import { censusOf } from '../catalog/census.js';
 import { isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
 import { findKeywordNames, type KeywordName, MODE_SETTING, readKeywords, readMode } from '../catalog/keywords.js';
 import { Session } from '../cluster/session.js';
@@ -81,12 +82,12 @@ async function newSessionInMode(servers: Servers, mode: string): Promise<Session
 }
 
 export const grammarOf = once(async (database: Database) =>
-  grammarOfMode(database.servers, await modeOf(database), database.session),
+  grammarOfMode(database.servers, await modeOf(database), database.codeSession),
 );
 
 export const keywordNamesOf = once(async (database: Database): Promise<KeywordName[]> => {
   const { sought } = await grammarOf(database);
-  return sought.size > 0 ? findKeywordNames(database.session, [...sought]) : [];
+  return sought.size > 0 ? findKeywordNames(database.codeSession, await censusOf(database), [...sought]) : [];
 });
 
 const builtinNames = once(async ({ oldServer }: Servers) => {
@@ -101,7 +102,7 @@ const builtinNames = once(async ({ oldServer }: Servers) => {
 
 /** `onlyChanges` judges as the default mode does, even under --strict. */
 export async function createJudge(database: Database, onlyChanges: boolean): Promise<Judge> {
-  const { servers, session } = database;
+  const { servers, codeSession: session } = database;
   const [grammar, names, builtins] = await Promise.all([
     grammarOf(database),
     keywordNamesOf(database),
@@ -137,5 +138,6 @@ export async function createJudge(database: Database, onlyChanges: boolean): Pro
         return (await grammar.newSession.attempt(trial)) !== undefined && (await session.attempt(trial)) === undefined;
       }),
     verdicts: new AnswerCache(),
+    shapes: new Map(),
   };
 }

@@ -18,14 +18,17 @@ export class HarmlessUses {
   private readonly tallies = new Map<string, Tally>();
 
   /** `locate` is called only for the sites that will be listed. */
-  add(word: string, keyword: Keyword, object: Site, locate: () => Site = () => object): void {
+  add(word: string, keyword: Keyword, database: string | undefined, object: Site, locate?: () => Site): void {
     const tally = getOrAdd(this.tallies, word, (): Tally => ({ keyword, objects: 0, first: [] }));
-    const label = `${object.database ? `${object.database}: ` : ''}${object.objectType} ${object.object}`;
+    const label = `${database ? `${database}: ` : ''}${object.objectType} ${object.object}`;
     tally.objects++;
     // Keeping the first in sorted order makes the report the same whichever database finishes first.
     if (tally.first.length === MOST_LISTED && compareText(label, tally.first.at(-1)?.label) >= 0) return;
     const position = tally.first.findIndex((entry) => compareText(label, entry.label) < 0);
-    tally.first.splice(position < 0 ? tally.first.length : position, 0, { label, site: { ...object, ...locate() } });
+    tally.first.splice(position < 0 ? tally.first.length : position, 0, {
+      label,
+      site: { database, ...object, ...locate?.() },
+    });
     tally.first.splice(MOST_LISTED);
   }
 

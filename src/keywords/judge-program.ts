@@ -10,6 +10,7 @@ import {
 } from '../sql/program.js';
 import { findUnclosed, isName, keyAt, tokenize } from '../sql/tokens.js';
 import { loses } from './categories.js';
+import type { KnownShapes } from './judge-body.js';
 import { type Grammars, judgeFragment, type Outcome, type Use } from './judge-fragment.js';
 import { shapeOf, textOf } from './parser.js';
 
@@ -27,13 +28,15 @@ export interface Judge extends Grammars {
   stopsCompiling: (block: string) => Promise<boolean>;
   /** By shape: valid for one database, whose names are part of the judgement. */
   verdicts: AnswerCache<Use[]>;
+  shapes: KnownShapes;
 }
 
 /** Every identifier in a program that is a sought word, in the order of the text. */
 export async function judgeProgram(program: Program, judge: Judge): Promise<WordUse[]> {
   const uses: WordUse[] = [];
   const add = (source: Source, token: Span & { value: string }, outcome: Outcome): void => {
-    uses.push({ ...spanOf(source, token), word: token.value, outcome, isDynamic: source.depth > 0 });
+    const { start, end } = spanOf(source, token);
+    uses.push({ start, end, word: token.value, outcome, isDynamic: source.depth > 0 });
   };
   for (const fragment of program.fragments) {
     const { tokens, source, scope } = fragment;

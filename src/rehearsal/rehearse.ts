@@ -1,8 +1,7 @@
 import { rm } from 'node:fs/promises';
 import pLimit from 'p-limit';
-import { type DatabaseInfo, isCopied, openDatabase } from '../catalog/databases.js';
+import { type DatabaseInfo, isCopied, withDatabase } from '../catalog/databases.js';
 import { labelOf } from '../checks/check.js';
-import { withSession } from '../cluster/session.js';
 import { messageOf } from '../errors.js';
 import { lockDemand } from '../restore/lock-table.js';
 import { concurrencyOf, type Database, type Servers } from '../run/context.js';
@@ -22,7 +21,7 @@ export interface Rehearsed {
 
 /** Does to the schema what the upgrade does, in the scratch folder. The old cluster is dumped while the scratch one is made. */
 export async function rehearse(servers: Servers, folder: string): Promise<Rehearsed> {
-  const { runtime, settings, oldServer } = servers;
+  const { runtime, settings } = servers;
   const result: Rehearsed = { failures: [], problems: [], routines: 0, schemaSeconds: [] };
   const starting = startScratch(servers, folder);
   const ready = Promise.all([starting, dumpGlobals(servers)]).then(async ([scratch, dump]) => {
@@ -39,9 +38,7 @@ export async function rehearse(servers: Servers, folder: string): Promise<Rehear
   const rehearseOne = (info: DatabaseInfo, turn: Promise<Scratch>): Promise<void> =>
     limit(async () => {
       try {
-        await withSession(openDatabase(runtime, oldServer.endpoint, info), (session) =>
-          rehearseDatabase({ ...info, session, servers }, turn, folder, result),
-        );
+        await withDatabase(servers, info, {}, (database) => rehearseDatabase(database, turn, folder, result));
       } catch (error) {
         result.problems.push(`database ${info.name}: ${messageOf(error)}`);
       }

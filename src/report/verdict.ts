@@ -21,7 +21,9 @@ export function exitCodeOf(verdict: Verdict): 0 | 1 | 2 {
 }
 
 export function countOpen(checks: CheckResult[], severity: Severity): number {
-  return checks.flatMap((check) => check.findings).filter((finding) => isOpen(finding, severity)).length;
+  let open = 0;
+  for (const { findings } of checks) for (const finding of findings) if (isOpen(finding, severity)) open++;
+  return open;
 }
 
 export function withProblem(report: Report, problem: string): Report {

@@ -1,8 +1,7 @@
-import { type DatabaseInfo, openDatabase } from '../catalog/databases.js';
+import { type DatabaseInfo, withDatabase } from '../catalog/databases.js';
 import { FIRST_USER_OID } from '../catalog/objects.js';
 import { currentValue } from '../catalog/settings.js';
 import type { Draft } from '../checks/check.js';
-import { withSession } from '../cluster/session.js';
 import { codeOf } from '../errors.js';
 import type { Database, Servers } from '../run/context.js';
 
@@ -56,8 +55,8 @@ export async function confirmLockOverflows(servers: Servers, found: Draft[]): Pr
   return findings;
 }
 
-function canLockAll({ runtime, oldServer }: Servers, database: DatabaseInfo): Promise<boolean> {
-  return withSession(openDatabase(runtime, oldServer.endpoint, database), async (session) => {
+function canLockAll(servers: Servers, database: DatabaseInfo): Promise<boolean> {
+  return withDatabase(servers, database, {}, async ({ session }) => {
     try {
       await session.rows(`do $$ declare t regclass; begin
         for t in select oid ${TABLES} loop execute format('lock table only %s in access share mode', t); end loop; end $$`);

@@ -32,6 +32,11 @@ export class Code {
     return DYNAMIC_WORDS.some((word) => this.words.has(word));
   }
 
+  holdsAnyOf(words: ReadonlySet<string>): boolean {
+    for (const word of this.words) if (words.has(word)) return true;
+    return false;
+  }
+
   get named(): NamedObject {
     const { objectType, object, extension } = this.stored;
     return { objectType, object, extension };

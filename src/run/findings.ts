@@ -1,22 +1,38 @@
-import { createHash } from 'node:crypto';
+import crypto from 'node:crypto';
 import type { Draft } from '../checks/check.js';
 import type { Finding } from '../report/types.js';
 import { compareText, maskPasswords } from '../text.js';
+import type { Entry } from './ledger.js';
 
 const SEVERITY_ORDER = ['error', 'warning', 'notice'];
 
-/** A check's findings in the order of the report, each with its id. */
-export function identified(checkId: string, drafts: Draft[]): { id: string; draft: Draft }[] {
+/** Puts a check's drafts in the order of the report, and returns their ids. */
+export function sortAndIdentify({ check, findings }: Entry): string[] {
   const seen = new Map<string, number>();
-  return drafts.toSorted(compareDrafts).map((draft) => {
+  return findings.sort(compareDrafts).map(({ kind, severity, identity, database, objectType, object, subject }) => {
     // No line, OID or message is in the id, so that it outlives edits elsewhere and a restore on another host.
-    const { kind, severity, identity, database, objectType, object, subject } = draft;
     const parts = identity === undefined ? [kind, severity, database, objectType, object, subject] : [kind, identity];
-    const hash = createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 12);
+    const hash = sha256(JSON.stringify(parts)).slice(0, 12);
     const number = (seen.get(hash) ?? 0) + 1;
     seen.set(hash, number);
-    return { id: `${checkId}:${hash}${number > 1 ? `-${number}` : ''}`, draft };
+    return `${check.id}:${hash}${number > 1 ? `-${number}` : ''}`;
   });
+}
+
+/** The one-call form came in Node 20.12, and leaves no native object behind for each finding. */
+function sha256(text: string): string {
+  return crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
+}
+
+/** Empties the entry as it goes, so that very many findings are never held twice. */
+export function takeFindings(entry: Entry, waivers: Map<string, Finding['waiver']>): Finding[] {
+  const ids = sortAndIdentify(entry);
+  const findings: Finding[] = [];
+  for (let draft = entry.findings.pop(); draft; draft = entry.findings.pop()) {
+    const id = ids.pop() ?? '';
+    findings.push(toFinding(id, draft, draft.isUnseen ? undefined : waivers.get(id)));
+  }
+  return findings.reverse();
 }
 
 function compareDrafts(left: Draft, right: Draft): number {
@@ -31,7 +47,7 @@ function compareDrafts(left: Draft, right: Draft): number {
   );
 }
 
-export function toFinding(id: string, draft: Draft, waiver: Finding['waiver']): Finding {
+function toFinding(id: string, draft: Draft, waiver: Finding['waiver']): Finding {
   const {
     kind,
     severity,

@@ -8,7 +8,7 @@ import { maskPasswords } from '../text.js';
 import { VERSION } from '../version.js';
 import { staleWaivers, waiversInForce } from '../waivers/apply.js';
 import type { Upgrade } from './context.js';
-import { identified, toFinding } from './findings.js';
+import { takeFindings } from './findings.js';
 import type { Entry, Ledger } from './ledger.js';
 import type { Settings } from './settings.js';
 
@@ -31,11 +31,11 @@ export function emptyReport(problems: string[], startedAt = new Date()): Report 
 export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[], startedAt: Date): Report {
   const { settings, old } = upgrade;
   const waivers = waiversInForce(settings.waivers, startedAt);
-  const findingsOf = ({ check, findings }: Entry): Finding[] =>
-    identified(check.id, findings).map(({ id, draft }) =>
-      toFinding(id, draft, draft.isUnseen ? undefined : waivers.get(id)),
-    );
-  const ran = ledger.entries.map((entry) => ({ entry, findings: findingsOf(entry) }));
+  const ran = ledger.entries.map((entry) => ({
+    entry,
+    hasUnseen: entry.findings.some(({ isUnseen }) => isUnseen),
+    findings: takeFindings(entry, waivers),
+  }));
   const confirmed = ran.flatMap(({ findings }) =>
     findings.filter((finding) => finding.confirmedBy && isOpen(finding, 'error')),
   );
@@ -43,8 +43,7 @@ export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[]
     const own = ran.find(({ entry }) => entry.check.id === id);
     if (own)
       return resultOf(
-        own.entry,
-        own.findings,
+        own,
         confirmed.filter(({ confirmedBy }) => confirmedBy?.includes(id)),
         settings,
       );
@@ -77,12 +76,15 @@ export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[]
   };
 }
 
-function resultOf(entry: Entry, findings: Finding[], confirmed: Finding[], { failOn }: Settings): CheckResult {
+function resultOf(
+  { entry, findings, hasUnseen }: { entry: Entry; findings: Finding[]; hasUnseen: boolean },
+  confirmed: Finding[],
+  { failOn }: Settings,
+): CheckResult {
   const { check, fileSystems, downtime, rehearsalSeconds } = entry;
-  const unseen = entry.findings.filter(({ isUnseen }) => isUnseen);
   const problems = unique([
     ...entry.problems.map(maskPasswords).sort(),
-    ...(unseen.length > 0 ? ['some stored code could not be read'] : []),
+    ...(hasUnseen ? ['some stored code could not be read'] : []),
     ...(entry.isFinished || entry.problems.length > 0 ? [] : ['it did not finish']),
   ]);
   const judged = [...findings, ...confirmed];

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
-import { type DatabaseInfo, isCopied, openDatabase } from '../catalog/databases.js';
+import { censusOf } from '../catalog/census.js';
+import { type DatabaseInfo, isCopied, withDatabase } from '../catalog/databases.js';
 import type { Draft } from '../checks/check.js';
-import { withSession } from '../cluster/session.js';
 import { codeOf, messageOf } from '../errors.js';
 import { concurrencyOf, type Database, type Servers } from './context.js';
 import { type Entry, type Ledger, record, runStep } from './ledger.js';
@@ -9,6 +9,7 @@ import { inspectStoredCode } from './stored-code.js';
 
 type Result = { entry: Entry; findings: Draft[]; error?: unknown };
 
+const MANY_ROUTINES = 1000;
 const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
 
 /** Runs the steps that need the servers: one connection a database, shared by all checks. */
@@ -50,8 +51,14 @@ async function scanDatabase(
   rawText = false,
 ): Promise<Result[]> {
   try {
-    const opening = openDatabase(servers.runtime, servers.oldServer.endpoint, info, { rawText });
-    const results = await withSession(opening, (session) => runDatabaseSteps({ ...info, session, servers }, entries));
+    const results = await withDatabase(servers, info, { rawText }, async (database) => {
+      const isLarge = !servers.settings.live && (await censusOf(database)).routines > MANY_ROUTINES;
+      if (!isLarge) return runDatabaseSteps(database, entries);
+      // We read code while the server works on the catalog queries.
+      return withDatabase(servers, info, { rawText }, ({ session }) =>
+        runDatabaseSteps(Object.assign(database, { codeSession: session }), entries),
+      );
+    });
     // Some bytes of some encodings have no UTF-8 form. Read as they are, they still cannot hide an ASCII word.
     const isUnconvertible = results.some(({ error }) => UNCONVERTIBLE_TEXT.includes(codeOf(error) ?? ''));
     return isUnconvertible && !rawText ? await scanDatabase(servers, info, entries, true) : results;

@@ -1,3 +1,5 @@
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import { censusOf } from '../catalog/census.js';
 import { definitionBatches } from '../catalog/expressions.js';
 import { readMode } from '../catalog/keywords.js';
 import { readPackageSources } from '../catalog/packages.js';
@@ -10,7 +12,9 @@ import { MAX_ROUTINE_BYTES } from '../sql/program.js';
 import { WordSieve } from '../sql/word-sieve.js';
 import { formatBytes } from '../text.js';
 import { Code, DYNAMIC_WORDS } from './code.js';
-import { type Database, majorsOf } from './context.js';
+import type { Database } from './context.js';
+
+const BODIES_BETWEEN_YIELDS = 40;
 
 export const modeOf = once(async ({ session, servers }: Database) =>
   servers.old.installation.product === 'LightDB' ? readMode(session) : 'off',
@@ -26,7 +30,9 @@ export async function inspectStoredCode(database: Database, inspectors: CodeInsp
   };
   for await (const batch of allCode(database, tellAll)) {
     database.servers.runtime.signal.throwIfAborted();
-    for (const stored of batch) {
+    for (const [number, stored] of batch.entries()) {
+      // Lets the next batch come in, so that the server is not left waiting on a full socket.
+      if (number % BODIES_BETWEEN_YIELDS === BODIES_BETWEEN_YIELDS - 1) await yieldToEvents();
       if (stored.text === null) {
         tellAll(pastLimit(stored, `it is larger than ${formatBytes(MAX_ROUTINE_BYTES)}`));
         continue;
@@ -42,16 +48,15 @@ export async function inspectStoredCode(database: Database, inspectors: CodeInsp
 }
 
 async function* allCode(database: Database, onUnseen: (finding: Draft) => void): AsyncGenerator<StoredCode[]> {
-  const { session, servers } = database;
-  const hasPlorasql = session.rows(`select from pg_language where lanname = 'plorasql'`);
-  hasPlorasql.catch(() => {}); // awaited below
-  yield* routineBatches(session);
-  if (servers.old.installation.product === 'LightDB' || (await hasPlorasql).length > 0) {
+  const { codeSession: session, servers } = database;
+  const census = await censusOf(database);
+  if (census.has('pg_proc')) yield* routineBatches(session);
+  if (servers.old.installation.product === 'LightDB' || census.languages.includes('plorasql')) {
     const { sources, unreadable } = await readPackageSources(session);
     for (const reason of unreadable) onUnseen(unreadablePackages(reason));
     yield sources;
   }
-  if (servers.settings.strict) yield* definitionBatches(session, majorsOf(servers).from);
+  if (servers.settings.strict) yield* definitionBatches(database);
 }
 
 export async function dialectsOf(database: Database): Promise<(code: StoredCode) => Dialect | undefined> {

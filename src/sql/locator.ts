@@ -9,12 +9,12 @@ export type Place = Required<Pick<Finding, 'line' | 'column' | 'excerpt' | 'unde
 
 /** Turns offsets in a text into lines, columns and excerpts. */
 export class Locator {
-  private readonly lineStarts: number[];
+  private readonly lineStarts = [0];
   /** The second halves of characters that take two UTF-16 units. */
   private readonly trailingUnits: number[];
 
   constructor(private readonly text: string) {
-    this.lineStarts = [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)];
+    for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) this.lineStarts.push(at + 1);
     this.trailingUnits = Array.from(text.matchAll(/[\udc00-\udfff]/g), ({ index }) => index);
   }
 
@@ -26,9 +26,9 @@ export class Locator {
   }
 
   place({ start, end }: Span): Place {
-    const position = this.position(start);
-    const lineStart = this.lineStarts[position.line - 1] ?? 0;
-    const lineEnd = (this.lineStarts[position.line] ?? this.text.length + 1) - 1;
+    const { line, column } = this.position(start);
+    const lineStart = this.lineStarts[line - 1] ?? 0;
+    const lineEnd = (this.lineStarts[line] ?? this.text.length + 1) - 1;
     const length = Math.max(1, Math.min(end, lineEnd, start + CONTEXT_CHARACTERS) - start);
     const from = Math.max(lineStart, start - CONTEXT_CHARACTERS);
     const to = Math.min(lineEnd, start + length + CONTEXT_CHARACTERS);
@@ -37,7 +37,7 @@ export class Locator {
     const shown = maskPasswords(this.text.slice(reach, to + MASKING_REACH)).slice(from - reach, to - reach);
     const lead = from > lineStart ? '…' : '';
     const excerpt = detached(lead + shown.replace(/\r$/, '') + (to < lineEnd ? '…' : ''));
-    return { ...position, excerpt, underline: { start: start - from + lead.length, length } };
+    return { line, column, excerpt, underline: { start: start - from + lead.length, length } };
   }
 }
 

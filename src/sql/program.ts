@@ -62,6 +62,7 @@ export interface Program {
   declared: Set<string>;
   /** Strings that may reach EXECUTE in a way that cannot be followed. */
   looseStrings: Source[];
+  hasCodeInStrings: boolean;
 }
 
 export interface Span {

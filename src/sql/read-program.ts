@@ -16,7 +16,14 @@ const QUOTING_FUNCTIONS = ['quote_ident', 'quote_literal', 'quote_nullable'];
 
 /** Cuts a body into what the SQL parser will see, following the strings that are executed. */
 export function readProgram(text: string, dialect: Dialect, parameters: string[] = []): Program {
-  const program: Program = { fragments: [], names: [], variables: [], looseStrings: [], declared: new Set(parameters) };
+  const program: Program = {
+    fragments: [],
+    names: [],
+    variables: [],
+    looseStrings: [],
+    hasCodeInStrings: false,
+    declared: new Set(parameters),
+  };
   const body: Source = { text, dialect, origin: (index) => index, depth: 0, hasGaps: false };
   readSource(body, program, { testsVersion: false, handles: [] });
   const unknowns: Expression[] = [];
@@ -36,6 +43,7 @@ export function readProgram(text: string, dialect: Dialect, parameters: string[]
 }
 
 function readSource(source: Source, program: Program, scope: Scope): void {
+  program.hasCodeInStrings ||= source.depth > 0;
   const reader = new Reader(source, program, scope);
   const isOracleBlock = source.dialect.oracle && source.depth > 0 && ['begin', 'declare'].includes(reader.peek());
   if (source.dialect.language !== 'sql' || isOracleBlock) readProcedural(reader);

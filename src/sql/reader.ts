@@ -73,9 +73,9 @@ export class Reader {
     if (isName(token)) this.program.names.push({ token, role, source: this.source });
   }
 
-  declare(variable: Omit<Variable, 'source'>): void {
-    this.program.variables.push({ ...variable, source: this.source });
-    this.program.declared.add(variable.name);
+  declare({ name, type, isCounter }: Omit<Variable, 'source'>): void {
+    this.program.variables.push({ name, type, isCounter, source: this.source });
+    this.program.declared.add(name);
   }
 
   /** Reads `a, b.c` and returns the variables. */

@@ -6,7 +6,7 @@ export class WordSieve {
 
   constructor(words: Iterable<string>) {
     for (const word of words) {
-      const hash = [...word].reduce((sum, letter) => mix(sum, FOLDED[letter.charCodeAt(0)] ?? 0), 0);
+      const hash = hashOfWord(word, 0, word.length);
       this.filter[hash % FILTER_SIZE] = 1;
       this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), word]);
     }
@@ -48,5 +48,15 @@ const FOLDED = new Uint8Array(128).map((_, code) =>
 );
 
 function mix(hash: number, code: number): number {
-  return (Math.imul(hash, 31) + code) & 0x3fffffff;
+  return (Math.imul(hash, 0x01000193) + code) & 0x3fffffff;
+}
+
+/** Ignores the case of ASCII letters. */
+export function hashOfWord(text: string, start: number, end: number): number {
+  let hash = 0;
+  for (let at = start; at < end; at++) {
+    const code = text.charCodeAt(at);
+    hash = mix(hash, (code < 128 && FOLDED[code]) || code);
+  }
+  return hash;
 }

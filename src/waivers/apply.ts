@@ -13,6 +13,7 @@ export function waiversInForce(waivers: Waiver[], now: Date): Map<string, NonNul
 
 /** A waiver is unused only if its check saw everything and still did not find it. */
 export function staleWaivers(waivers: Waiver[], checks: CheckResult[], now: Date): Report['staleWaivers'] {
+  if (waivers.length === 0) return [];
   const found = new Set(checks.flatMap(({ findings }) => findings.map(({ id }) => id)));
   const partial = new Set(
     checks.filter(({ status, problems }) => status === 'skipped' || problems.length > 0).map(({ id }) => id),

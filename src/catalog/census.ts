@@ -1,0 +1,76 @@
+import { once } from '../collections.js';
+import { type Database, majorsOf } from '../run/context.js';
+import { FIRST_USER_OID, UNDUMPED_SCHEMAS } from './objects.js';
+
+/**
+ * What kinds of thing a database has at all. In a new session, planning a query on a catalog costs more than running
+ * it, so this lets the checks leave out the catalogs that hold nothing of the user's.
+ */
+export interface Census {
+  /** Whether a catalog may have users' rows. For pg_proc, `pg_proc.<column>` says whether any has that column set. */
+  has: (catalog: string) => boolean;
+  /** The types of all columns, and those under domains and ranges. */
+  storedTypes: Set<number>;
+  collations: Set<number>;
+  undumpedSchemas: number[];
+  languages: string[];
+  routines: number;
+}
+
+/** An object of any other kind depends on its schema or its table, so pg_depend shows that it exists. */
+const MAY_DEPEND_ON_NOTHING = [
+  'pg_namespace',
+  'pg_class',
+  'pg_type',
+  'pg_cast',
+  'pg_language',
+  'pg_am',
+  'pg_event_trigger',
+  'pg_foreign_data_wrapper',
+  'pg_publication',
+];
+
+const CATALOGS = `select classid::regclass::text as name from (select distinct classid from pg_depend where objid >= ${FIRST_USER_OID}) used`;
+
+const COLUMNS = `
+  select distinct atttypid as type, attcollation as collation from pg_attribute where attrelid >= ${FIRST_USER_OID} and attnum > 0
+  union all select typbasetype, typcollation from pg_type where oid >= ${FIRST_USER_OID} and typtype = 'd'
+  union all select rngsubtype, rngcollation from pg_range
+  union all select 0, unnest(partcollation) from pg_partitioned_table`;
+
+const LISTS = `select array${UNDUMPED_SCHEMAS} as "undumpedSchemas", array(select lanname::text from pg_language) as languages`;
+
+export const censusOf = once(async ({ session, servers }: Database): Promise<Census> => {
+  const optional = ['proconfig', 'probin', 'proargdefaults', ...(majorsOf(servers).from >= 14 ? ['prosqlbody'] : [])];
+  const flags = optional.map((column) => `bool_or(${column} is not null) as "pg_proc.${column}"`);
+  const [catalogs, columns, lists, routines] = await Promise.all([
+    session.rows<{ name: string }>(CATALOGS),
+    session.rows<{ type: number; collation: number }>(COLUMNS),
+    session.row<Pick<Census, 'undumpedSchemas' | 'languages'>>(LISTS),
+    session.row<Record<string, boolean | number | null>>(
+      `select count(*)::int as pg_proc, ${flags.join(', ')} from pg_proc where oid >= ${FIRST_USER_OID}`,
+    ),
+  ]);
+  const present = new Set([
+    ...MAY_DEPEND_ON_NOTHING,
+    ...catalogs.map(({ name }) => name),
+    ...Object.keys(routines).filter((name) => routines[name]),
+  ]);
+  return {
+    ...lists,
+    routines: Number(routines.pg_proc),
+    has: (catalog) => present.has(catalog),
+    storedTypes: new Set(columns.map(({ type }) => type)),
+    collations: new Set(columns.map(({ collation }) => collation)),
+  };
+});
+
+/** A query for one catalog. Without a catalog it is always run. */
+export type Branch = [catalog: string | undefined, sql: string];
+
+/** The branches that can return a row, as one query. Empty if there are none. */
+export function unionOf({ has }: Census, branches: Branch[]): string {
+  return branches
+    .flatMap(([catalog, sql]) => (catalog === undefined || has(catalog) ? [sql] : []))
+    .join('\nunion all ');
+}

@@ -1,0 +1,71 @@
+import { wordSet } from '../collections.js';
+import { type Dialect, scan, type TokenKind } from './lexer.js';
+import { hashOfWord } from './word-sieve.js';
+
+/** The words that the readers of bodies act on, and that may be no SQL keywords. */
+const PROCEDURAL_WORDS =
+  wordSet(`alias assert bulk collect constant constructor debug diagnostics elseif elsif exception
+  exception_init exit final foreach get goto info instantiable log loop map member nocopy notice open package perform
+  pg_catalog pipelined pragma query raise record return reverse rowtype self slice static subtype varray warning while
+  atomic merge body authid deterministic editionable noneditionable parallel_enable result_cache`);
+
+/** What one pass over a body shows, without a token being made. */
+export interface Outline {
+  /** Equal for bodies that differ only in spacing, comments, constants and ordinary names. */
+  shape: string;
+  /** Where each token starts and ends, in pairs. It is overwritten by the outliner's next outline. */
+  edges: Int32Array;
+  /** The string, quoted name or comment that the text ends in the middle of. */
+  unclosed?: { kind: TokenKind; start: number };
+}
+
+const ORDINARY_NAME = 4;
+const STRING = 1;
+const NUMBER = 2;
+const PARAMETER = 3;
+const QUOTED = 0x40000000;
+
+export class Outliner {
+  private readonly meaningful: Set<number>;
+  private edges = new Int32Array(0);
+
+  constructor(keywords: Iterable<string>) {
+    this.meaningful = new Set([...keywords, ...PROCEDURAL_WORDS].map((word) => hashOfWord(word, 0, word.length)));
+  }
+
+  outline(text: string, dialect: Dialect): Outline {
+    if (this.edges.length < 2 * text.length) this.edges = new Int32Array(2 * text.length);
+    const { edges } = this;
+    let length = 0;
+    let unclosed: Outline['unclosed'];
+    // Two independent 32-bit hashes: a false match among a million bodies is about one in thirty million.
+    let first = 0x811c9dc5 | 0;
+    let second = 0;
+    scan(text, dialect, (kind, start, end, isClosed) => {
+      if (!isClosed) unclosed = { kind, start };
+      if (kind === 'space' || kind === 'comment') return;
+      const code = this.codeOf(text, kind, start, end);
+      first = Math.imul(first ^ code, 0x01000193);
+      second = Math.imul(((second << 13) | (second >>> 19)) + code, 0x5bd1e995);
+      edges[length++] = start;
+      edges[length++] = end;
+    });
+    return { shape: `${dialect.language} ${length} ${first} ${second}`, edges: edges.subarray(0, length), unclosed };
+  }
+
+  private codeOf(text: string, kind: TokenKind, start: number, end: number): number {
+    if (kind === 'symbol') return symbolCode(text, start, end);
+    if (kind !== 'word' && kind !== 'quoted')
+      return kind === 'string' ? STRING : kind === 'number' ? NUMBER : PARAMETER;
+    const hash = kind === 'quoted' ? hashOfWord(text, start + 1, end - 1) : hashOfWord(text, start, end);
+    if (!this.meaningful.has(hash)) return kind === 'quoted' ? QUOTED : ORDINARY_NAME;
+    // "Name" is no keyword, so in quotes the letter case counts too.
+    return kind === 'quoted' ? symbolCode(text, start, end) : hash;
+  }
+}
+
+function symbolCode(text: string, start: number, end: number): number {
+  let code = 7;
+  for (let at = start; at < end; at++) code = (Math.imul(code, 131) + text.charCodeAt(at)) | 0;
+  return code;
+}
