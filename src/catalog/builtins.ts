@@ -37,6 +37,8 @@ export interface BuiltinRelation extends Builtin {
 }
 
 export interface BuiltinType extends Builtin {
+  /** As SQL writes it: `integer[]`. */
+  spelling: string;
   /** c for a row type. */
   kind: string;
   /** What it is an array of, or a domain over; otherwise 0. */
@@ -50,41 +52,51 @@ export interface Builtins {
   types: BuiltinType[];
 }
 
-export const SIGNATURE_COLUMNS = `oidvectortypes(proargtypes) as "argumentTypes", pronargdefaults as defaults,
-  case when provariadic <> 0 then format_type(provariadic, null) end as "variadicType"`;
-
+// Naming the types of three thousand functions is much slower on the server than here.
 const FUNCTIONS = `
-  select oid, pronamespace::regnamespace::text as schema, proname as name, ${SIGNATURE_COLUMNS},
-         case when proargmodes is not null then
+  select p.oid::int8, nspname as schema, proname as name, proargtypes::text as "argumentTypes", pronargdefaults as defaults,
+         provariadic::text as "variadicType", case when proargmodes is not null then
            (select json_agg(json_build_object('name', name, 'type', format_type(type, null)) order by number)
               from unnest(proargnames, proallargtypes, proargmodes) with ordinality a(name, type, mode, number)
              where mode in ('o', 'b', 't')) end as columns
-    from pg_proc where oid < ${FIRST_USER_OID}`;
+    from pg_proc p join pg_namespace n on n.oid = pronamespace where p.oid < ${FIRST_USER_OID}`;
 
 const OPERATORS = `
-  select oid, oprnamespace::regnamespace::text as schema, oprname as name,
+  select oid::int8, oprnamespace::regnamespace::text as schema, oprname as name,
          format_type(nullif(oprleft, 0), null) as left, format_type(nullif(oprright, 0), null) as right
     from pg_operator where oid < ${FIRST_USER_OID}`;
 
 const RELATIONS = `
-  select c.oid, relnamespace::regnamespace::text as schema, relname as name, reltype as "rowType",
+  select c.oid::int8, relnamespace::regnamespace::text as schema, relname as name, reltype::int8 as "rowType",
          (select json_agg(json_build_object('name', attname, 'type', format_type(atttypid, null), 'number', attnum) order by attnum)
             from pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped) as columns
     from pg_class c where c.oid < ${FIRST_USER_OID} and relkind in ('r', 'v', 'c') and relnatts > 0`;
 
 const TYPES = `
-  select oid, typnamespace::regnamespace::text as schema, typname as name, typtype as kind,
-         case when typlen = -1 and typelem <> 0 then typelem else typbasetype end as inner
+  select oid::int8, format_type(oid, null) as spelling, typnamespace::regnamespace::text as schema, typname as name, typtype as kind,
+         case when typlen = -1 and typelem <> 0 then typelem else typbasetype end::int8 as inner
     from pg_type where oid < ${FIRST_USER_OID}`;
 
 /** What initdb made. It is the same in every database of a cluster, OIDs included. */
 export const builtinsOf = once(async ({ session }: Server): Promise<Builtins> => {
+  const read = async <Row>(sql: string): Promise<Row[]> =>
+    (await session.row<{ rows: Row[] }>(`select json_agg(r) as rows from (${sql}) r`)).rows;
   const [functions, operators, relations, types] = await Promise.all([
-    session.rows<BuiltinFunction>(FUNCTIONS),
-    session.rows<BuiltinOperator>(OPERATORS),
-    session.rows<BuiltinRelation>(RELATIONS),
-    session.rows<BuiltinType>(TYPES),
+    read<BuiltinFunction>(FUNCTIONS),
+    read<BuiltinOperator>(OPERATORS),
+    read<BuiltinRelation>(RELATIONS),
+    read<BuiltinType>(TYPES),
   ]);
+  const spellings = new Map(types.map(({ oid, spelling }) => [String(oid), spelling]));
+  for (const builtin of functions) {
+    builtin.argumentTypes = builtin.argumentTypes
+      ? builtin.argumentTypes
+          .split(' ')
+          .map((oid) => spellings.get(oid))
+          .join(', ')
+      : '';
+    builtin.variadicType = spellings.get(builtin.variadicType ?? '') ?? null;
+  }
   return { functions, operators, relations, types };
 });
 

@@ -1,6 +1,6 @@
 import type { TypeSystem } from '../builtins/overloads.js';
 import type { Session } from '../cluster/session.js';
-import { SIGNATURE_COLUMNS, type Signature } from './builtins.js';
+import type { Signature } from './builtins.js';
 import type { Census } from './census.js';
 import { FIRST_USER_OID, findObjects, type NamedObject } from './objects.js';
 
@@ -13,6 +13,9 @@ export interface Namesake extends Signature {
   isRoleSchema: boolean;
   named: NamedObject;
 }
+
+const SIGNATURE_COLUMNS = `oidvectortypes(proargtypes) as "argumentTypes", pronargdefaults as defaults,
+  case when provariadic <> 0 then format_type(provariadic, null) end as "variadicType"`;
 
 const NAMESAKES = `
   select o.*, n.nspname as schema, exists (select from pg_authid where rolname = n.nspname) as "isRoleSchema" from (

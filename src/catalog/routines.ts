@@ -15,7 +15,9 @@ export interface StoredCode extends NamedObject {
 interface RoutineRow {
   oid: number;
   kind: string;
-  signature: string;
+  schema: string | null;
+  name: string;
+  types: string | null;
   language: string;
   body: string | null;
   parameters: string[] | null;
@@ -23,17 +25,20 @@ interface RoutineRow {
   extension: string | null;
 }
 
-const BATCH_ROWS = 250;
+const BATCH_ROWS = 400;
 const BATCH_BYTES = 2 ** 20;
 
 // Paging by OID needs no open transaction, and the running total bounds memory whatever the routines' sizes.
+// regprocedure would copy every body into the server's catalog cache, so the signature is put together by hand.
 const ROUTINES = `
-  select p.oid, p.prokind as kind, p.oid::regprocedure::text as signature, p.proargnames as parameters, p.proconfig as settings,
+  select p.oid, p.prokind as kind, p.proargnames as parameters, p.proconfig as settings,
+         nullif(pronamespace, 11)::regnamespace::text as schema, quote_ident(proname) as name, oidvectortypes(proargtypes) as types,
          (select lanname from pg_language where oid = p.prolang) as language,
          case when octet_length(p.prosrc) <= ${MAX_ROUTINE_BYTES} then p.prosrc end as body,
-         (select e.extname from pg_depend d join pg_extension e on e.oid = d.refobjid
-           where (d.classid, d.objid, d.deptype) = ('pg_proc'::regclass, p.oid, 'e')) as extension
-    from (select oid, prokind, proargnames, proconfig, prolang, prosrc,
+         case when exists (select from pg_extension where oid >= ${FIRST_USER_OID}) then
+           (select e.extname from pg_depend d join pg_extension e on e.oid = d.refobjid
+             where (d.classid, d.objid, d.deptype) = ('pg_proc'::regclass, p.oid, 'e')) end as extension
+    from (select oid, prokind, pronamespace, proname, proargtypes, proargnames, proconfig, prolang, prosrc,
                  sum(octet_length(prosrc)) over (order by oid rows unbounded preceding) - octet_length(prosrc) as bytes_before
             from pg_proc
            where oid > $1 and octet_length(prosrc) > 0 and pronamespace not in ${UNDUMPED_SCHEMAS}
@@ -61,7 +66,7 @@ function holdsManyBytes(rows: RoutineRow[]): boolean {
 function toStoredCode(row: RoutineRow): StoredCode {
   return {
     objectType: row.kind === 'p' ? 'procedure' : 'function',
-    object: row.signature,
+    object: `${row.schema ? `${row.schema}.` : ''}${row.name}(${(row.types ?? '').replace(/("[^"]*")|(,) /g, '$1$2')})`,
     extension: row.extension ?? undefined,
     language: row.language,
     text: row.body,

@@ -24,6 +24,8 @@ export interface Outcome extends Pick<CheckResult, 'fileSystems' | 'downtime' | 
 export interface CodeInspector {
   /** Lower-case words worth a closer look: `code.words` holds those that a body has. */
   words: Iterable<string>;
+  /** Further words that must tell one `code.outline.shape` from another. */
+  grammar?: string[];
   inspect: (code: Code) => Promise<Draft[]>;
 }
 

@@ -15,7 +15,6 @@ import { judgeBody } from '../keywords/judge-body.js';
 import type { WordUse } from '../keywords/judge-program.js';
 import type { Code } from '../run/code.js';
 import { type Database, newVersionOf, type Servers } from '../run/context.js';
-import { Outliner } from '../sql/outline.js';
 import { WordSieve } from '../sql/word-sieve.js';
 import { count } from '../text.js';
 import type { Check, Draft } from './check.js';
@@ -42,11 +41,11 @@ export const keywords: Check = {
 
   async code(database) {
     const grammar = await grammarOf(database);
-    const outliner = new Outliner([...grammar.oldKeywords.keys(), ...grammar.newKeywords.keys()]);
     return {
       words: grammar.sought,
+      grammar: [...grammar.oldKeywords.keys(), ...grammar.newKeywords.keys()],
       async inspect(code) {
-        const outline = code.dialect && outliner.outline(code.text, code.dialect);
+        const { outline } = code;
         if (!outline) return describeUses(database, grammar, code, wordsInOtherLanguage(code, grammar));
         if (!code.mayRunSql && !code.holdsAnyOf(grammar.sought)) return unclosedText(code, outline);
         const uses = await judgeBody(

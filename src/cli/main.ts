@@ -38,7 +38,7 @@ async function dispatch(argv: string[], signal: AbortSignal): Promise<number> {
 }
 
 // By default the heap may grow to four times what is live before it is collected.
-setFlagsFromString('--heap-growing-percent=25');
+setFlagsFromString('--heap-growing-percent=40');
 const controller = abortOnEveryWayOut();
 if (process.env[WORKER_VARIABLE] && process.send) serveAsWorker(controller);
 else {

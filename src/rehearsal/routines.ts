@@ -54,7 +54,7 @@ export async function compileRoutines(
         const scratchOid = scratchOids?.get(signatureKey(stored.object));
         if (!dialect || !details || !scratchOid) return [];
         const ownPath = stored.routine?.settings.map(parseAssignment).find(({ name }) => name === 'search_path')?.value;
-        const code = new Code(stored, stored.text ?? '', dialect, new Set());
+        const code = new Code(stored, stored.text ?? '', dialect);
         return [
           { code, details, scratchOid, searchPath: ownPath ?? usualPath, backslashEscapes: dialect.backslashEscapes },
         ];

@@ -1,24 +1,36 @@
-import { existsSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { FIRST_USER_OID, identify, type ObjectRef } from '../catalog/objects.js';
 import type { Draft } from '../checks/check.js';
 import type { Database } from '../run/context.js';
 
 // The upgrade copies neither temporary relations nor indexes that are not valid.
+// pg_relation_filepath is slow for thousands of relations, so it is asked once for each tablespace.
 const RELATION_FILES = `
-  select tableoid as "classId", oid as "objectId", pg_relation_filepath(oid) as path from pg_class
+  select tableoid as "classId", rtrim(pg_relation_filepath(min(oid)), '0123456789') as folder,
+         json_agg(oid::int8) as relations, json_agg(relfilenode) as files
+    from pg_class
    where oid >= ${FIRST_USER_OID} and relkind in ('r', 'm', 'i', 't', 'S') and relpersistence <> 't'
-     and oid not in (select indexrelid from pg_index where not (indisvalid and indisready))`;
+     and oid not in (select indexrelid from pg_index where not (indisvalid and indisready))
+   group by tableoid, reltablespace`;
 
-type RelationFile = ObjectRef & { path: string | null };
+type RelationFile = ObjectRef & { path: string };
 
 export async function judgeRelationFiles({ session, servers }: Database): Promise<Draft[]> {
   const findMissing = async (): Promise<RelationFile[]> => {
-    const missing: RelationFile[] = [];
-    await session.each<RelationFile>(RELATION_FILES, (file) => {
-      if (file.path !== null && !existsSync(`${servers.old.dataDir}/${file.path}`)) missing.push(file);
+    const tablespaces = await session.rows<{
+      classId: number;
+      folder: string | null;
+      relations: number[];
+      files: string[];
+    }>(RELATION_FILES);
+    return tablespaces.flatMap(({ classId, folder, relations, files }) => {
+      if (folder === null) throw new Error('a relation was dropped while its file was being looked for');
+      const present = listOrNothing(join(servers.old.dataDir, folder));
+      return files.flatMap((file, at) =>
+        present.has(file) ? [] : [{ classId, objectId: relations[at] ?? 0, path: folder + file }],
+      );
     });
-    return missing;
   };
   const first = await findMissing();
   // On a live server a relation can be dropped or rewritten between the query and the look.
@@ -33,8 +45,16 @@ export async function judgeRelationFiles({ session, servers }: Database): Promis
     ...named,
     kind: 'missing-file',
     severity: 'error',
-    file: join(servers.old.dataDir, path ?? ''),
+    file: join(servers.old.dataDir, path),
     message: 'Its file is missing or cannot be reached, so the upgrade will fail when it copies it.',
     remedy: named.objectType === 'index' ? 'REINDEX it.' : 'restore the file from a backup, or drop the relation.',
   }));
+}
+
+function listOrNothing(folder: string): Set<string> {
+  try {
+    return new Set(readdirSync(folder));
+  } catch {
+    return new Set();
+  }
 }

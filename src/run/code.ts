@@ -2,6 +2,7 @@ import type { NamedObject } from '../catalog/objects.js';
 import type { StoredCode } from '../catalog/routines.js';
 import type { Dialect } from '../sql/lexer.js';
 import { Locator, type Place } from '../sql/locator.js';
+import type { Outline } from '../sql/outline.js';
 import { type Program, type Span, TooDeepError } from '../sql/program.js';
 import { readProgram } from '../sql/read-program.js';
 
@@ -20,8 +21,9 @@ export class Code {
     readonly text: string,
     /** Undefined for a language that we cannot read. */
     readonly dialect: Dialect | undefined,
-    /** The sought words that the text holds anywhere. */
-    readonly words: ReadonlySet<string>,
+    /** The sought words that the text holds. */
+    readonly words: ReadonlySet<string> = new Set(),
+    readonly outline?: Outline,
   ) {}
 
   get isStoredParsed(): boolean {

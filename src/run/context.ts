@@ -48,5 +48,5 @@ export function majorsOf(upgrade: Upgrade): { from: number; to: number } {
 
 /** How many databases are worked on at once. A live server gets few connections unless -j says otherwise. */
 export function concurrencyOf({ jobs, live }: Settings): number {
-  return jobs ?? (live ? 1 : Math.max(2, Math.min(4, availableParallelism())));
+  return jobs ?? (live ? 1 : Math.min(4, availableParallelism() + 1));
 }

@@ -24,15 +24,12 @@ function sha256(text: string): string {
   return crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
 }
 
-/** Empties the entry as it goes, so that very many findings are never held twice. */
 export function takeFindings(entry: Entry, waivers: Map<string, Finding['waiver']>): Finding[] {
   const ids = sortAndIdentify(entry);
-  const findings: Finding[] = [];
-  for (let draft = entry.findings.pop(); draft; draft = entry.findings.pop()) {
-    const id = ids.pop() ?? '';
-    findings.push(toFinding(id, draft, draft.isUnseen ? undefined : waivers.get(id)));
-  }
-  return findings.reverse();
+  return entry.findings.map((draft, at) => {
+    const id = ids[at] ?? '';
+    return toFinding(id, draft, draft.isUnseen ? undefined : waivers.get(id));
+  });
 }
 
 function compareDrafts(left: Draft, right: Draft): number {
@@ -47,43 +44,24 @@ function compareDrafts(left: Draft, right: Draft): number {
   );
 }
 
+/** In place where it can be, so that very many findings are never held twice. */
 function toFinding(id: string, draft: Draft, waiver: Finding['waiver']): Finding {
-  const {
-    kind,
-    severity,
-    database,
-    objectType,
-    object,
-    subject,
-    extension,
-    file,
-    line,
-    column,
-    excerpt,
-    underline,
-    otherUses,
-  } = draft;
-  return {
-    ...{
-      id,
-      kind,
-      severity,
-      database,
-      objectType,
-      object,
-      extension,
-      file,
-      line,
-      column,
-      excerpt,
-      underline,
-      otherUses,
-    },
-    subject: subject && maskPasswords(subject),
-    message: maskPasswords(draft.message),
-    remedy: draft.remedy,
-    related: draft.related?.length ? draft.related : undefined,
-    confirmedBy: draft.confirmedBy,
-    waiver,
-  };
+  const finding: Finding = Object.assign(
+    'repairs' in draft || 'identity' in draft || 'isUnseen' in draft ? withoutInternals(draft) : draft,
+    { id },
+  );
+  finding.message = maskPasswords(finding.message);
+  if (finding.subject) finding.subject = maskPasswords(finding.subject);
+  if (finding.related?.length === 0) finding.related = undefined;
+  if (waiver) finding.waiver = waiver;
+  return finding;
+}
+
+function withoutInternals({
+  repairs: _repairs,
+  identity: _identity,
+  isUnseen: _isUnseen,
+  ...shown
+}: Draft): Omit<Finding, 'id'> {
+  return shown;
 }

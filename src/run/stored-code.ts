@@ -6,8 +6,9 @@ import { readPackageSources } from '../catalog/packages.js';
 import { routineBatches, type StoredCode } from '../catalog/routines.js';
 import { databaseDefault, parseAssignment } from '../catalog/settings.js';
 import type { CodeInspector, Draft } from '../checks/check.js';
-import { once } from '../collections.js';
+import { once, unique } from '../collections.js';
 import type { Dialect } from '../sql/lexer.js';
+import { Outliner } from '../sql/outline.js';
 import { MAX_ROUTINE_BYTES } from '../sql/program.js';
 import { WordSieve } from '../sql/word-sieve.js';
 import { formatBytes } from '../text.js';
@@ -22,7 +23,11 @@ export const modeOf = once(async ({ session, servers }: Database) =>
 
 /** Reads each body of a database once and shows it to every inspector. Returns their findings, in their order. */
 export async function inspectStoredCode(database: Database, inspectors: CodeInspector[]): Promise<Draft[][]> {
-  const sieve = new WordSieve(new Set([...DYNAMIC_WORDS, ...inspectors.flatMap(({ words }) => [...words])]));
+  const sieve = new WordSieve(unique([...DYNAMIC_WORDS, ...inspectors.flatMap(({ words }) => [...words])]));
+  const outliner = new Outliner(
+    inspectors.flatMap(({ grammar = [] }) => grammar),
+    sieve,
+  );
   const dialectOf = await dialectsOf(database);
   const found = inspectors.map((): Draft[] => []);
   const tellAll = (finding: Draft): void => {
@@ -37,7 +42,9 @@ export async function inspectStoredCode(database: Database, inspectors: CodeInsp
         tellAll(pastLimit(stored, `it is larger than ${formatBytes(MAX_ROUTINE_BYTES)}`));
         continue;
       }
-      const code = new Code(stored, stored.text, dialectOf(stored), sieve.wordsIn(stored.text));
+      const dialect = dialectOf(stored);
+      const outline = dialect && outliner.outline(stored.text, dialect);
+      const code = new Code(stored, stored.text, dialect, outline?.words ?? sieve.wordsIn(stored.text), outline);
       for (const [index, { inspect }] of inspectors.entries()) {
         for (const finding of await inspect(code)) found[index]?.push(finding);
       }

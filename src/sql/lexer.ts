@@ -13,18 +13,24 @@ export type TokenKind = 'space' | 'comment' | 'word' | 'quoted' | 'string' | 'nu
 export type Emit = (kind: TokenKind, start: number, end: number, isClosed: boolean) => void;
 
 const SPACE = 1;
-const LETTER = 2;
-const DIGIT = 3;
-const OPERATOR = 4;
+const OPERATOR = 2;
+// These three can continue a word.
+const LETTER = 3;
+const DIGIT = 4;
+const DOLLAR = 5;
 const CLASSES = new Uint8Array(128).map((_, code) => {
   const character = String.fromCharCode(code);
   if (' \t\n\r\f\v'.includes(character)) return SPACE;
   if (/[a-z_]/i.test(character)) return LETTER;
   if (/\d/.test(character)) return DIGIT;
+  if (character === '$') return DOLLAR;
   return '~!@#^&|`?+-*/%<>='.includes(character) ? OPERATOR : 0;
 });
-const DOLLAR = 36;
+const DOUBLE_QUOTE = 34;
 const QUOTE = 39;
+const DOT = 46;
+const COLON = 58;
+const BACKTICK = 96;
 const FULL_WIDTH_SPACE = 0x3000;
 const FULL_WIDTH_COMMA = 0xff0c;
 const UNCLOSED = -1;
@@ -51,41 +57,46 @@ function classOf(code: number, oracle: boolean): number {
 /** Cuts text where the server's lexer does. It ends on any input, in time linear in its length. */
 export function scan(text: string, dialect: Dialect, emit: Emit): void {
   const { oracle } = dialect;
-  let start = 0;
-  const cut = (kind: TokenKind, end: number): void => {
-    const stop = end === UNCLOSED ? text.length : end;
-    emit(kind, start, stop, end !== UNCLOSED);
-    start = stop;
-  };
-  while (start < text.length) {
+  const { length } = text;
+  for (let start = 0, end = 1; start < length; start = end, end++) {
     const code = text.charCodeAt(start);
     const type = classOf(code, oracle);
-    let end = start + 1;
+    let kind: TokenKind = 'symbol';
     if (type === SPACE) {
-      while (end < text.length && classOf(text.charCodeAt(end), oracle) === SPACE) end++;
-      cut('space', end);
+      kind = 'space';
+      while (end < length && classOf(text.charCodeAt(end), oracle) === SPACE) end++;
     } else if (type === LETTER) {
-      for (; end < text.length; end++) {
-        const next = text.charCodeAt(end);
-        const nextType = classOf(next, oracle);
-        if (nextType !== LETTER && nextType !== DIGIT && next !== DOLLAR) break;
-      }
-      const prefixed = end - start <= 2 ? prefixedLiteral(text, start, end, dialect) : undefined;
-      if (prefixed) cut(...prefixed);
-      else cut('word', end);
-    } else if (type === DIGIT) cut('number', endOfMatch(NUMBER, text, start));
-    else if (code === QUOTE) cut('string', endOfString(text, end, dialect.backslashEscapes));
-    else if (code === DOLLAR) cut(...dollarToken(text, start));
-    else if (text[start] === '"' || (dialect.backticks && text[start] === '`')) cut('quoted', endOfName(text, start));
-    else if (type !== OPERATOR) cut(...punctuation(text, start));
-    else if (text.startsWith('--', start)) cut('comment', endOfMatch(REST_OF_LINE, text, start));
-    else if (text.startsWith('/*', start)) cut('comment', endOfComment(text, start));
-    else {
+      kind = 'word';
+      while (end < length && classOf(text.charCodeAt(end), oracle) >= LETTER) end++;
+      const prefixed = end - start <= 2 && end < length ? prefixedLiteral(text, start, end, dialect) : undefined;
+      if (prefixed) [kind, end] = prefixed;
+    } else if (type === DIGIT || (code === DOT && end < length && CLASSES[text.charCodeAt(end)] === DIGIT)) {
+      kind = 'number';
+      end = endOfMatch(NUMBER, text, start);
+    } else if (code === QUOTE) {
+      kind = 'string';
+      end = endOfString(text, end, dialect.backslashEscapes);
+    } else if (type === DOLLAR) [kind, end] = dollarToken(text, start);
+    else if (code === DOUBLE_QUOTE || (dialect.backticks && code === BACKTICK)) {
+      kind = 'quoted';
+      end = endOfName(text, start);
+    } else if (type !== OPERATOR) {
+      if ((code === COLON && (text[end] === ':' || text[end] === '=')) || (code === DOT && text[end] === '.')) end++;
+    } else if (startsComment(text, start)) {
+      kind = 'comment';
+      end = text[start] === '-' ? endOfMatch(REST_OF_LINE, text, start) : endOfComment(text, start);
+    } else if (end < length && CLASSES[text.charCodeAt(end)] === OPERATOR) {
       const [operatorEnd, runEnd] = measureOperator(text, start, dialect);
-      cut('symbol', operatorEnd);
-      while (start < runEnd) cut('symbol', start + 1);
+      for (end = operatorEnd; end < runEnd; start = end, end++) emit(kind, start, end, true);
     }
+    const isClosed = end !== UNCLOSED;
+    if (!isClosed) end = length;
+    emit(kind, start, end, isClosed);
   }
+}
+
+function startsComment(text: string, at: number): boolean {
+  return (text[at] === '-' && text[at + 1] === '-') || (text[at] === '/' && text[at + 1] === '*');
 }
 
 function prefixedLiteral(text: string, start: number, end: number, dialect: Dialect): [TokenKind, number] | undefined {
@@ -156,20 +167,11 @@ function endOfComment(text: string, start: number): number {
   return UNCLOSED;
 }
 
-function punctuation(text: string, start: number): [TokenKind, number] {
-  const first = text[start];
-  const second = text[start + 1];
-  if (first === ':') return ['symbol', start + (second === ':' || second === '=' ? 2 : 1)];
-  if (first !== '.') return ['symbol', start + 1];
-  if (second === '.') return ['symbol', start + 2];
-  return second && second >= '0' && second <= '9' ? ['number', endOfMatch(NUMBER, text, start)] : ['symbol', start + 1];
-}
-
 /** An operator ends in + or - only if it holds a character that standard SQL does not use: `a*-1` is `a * -1`. */
 function measureOperator(text: string, start: number, dialect: Dialect): [operatorEnd: number, runEnd: number] {
   let runEnd = start + 1;
   while (CLASSES[text.charCodeAt(runEnd)] === OPERATOR) {
-    if (text.startsWith('--', runEnd) || text.startsWith('/*', runEnd)) break;
+    if (startsComment(text, runEnd)) break;
     if (dialect.backticks && text[runEnd] === '`') break;
     runEnd++;
   }

@@ -1,6 +1,6 @@
 import { wordSet } from '../collections.js';
 import { type Dialect, scan, type TokenKind } from './lexer.js';
-import { hashOfWord } from './word-sieve.js';
+import { FILTER_SIZE, hashOfWord, type WordSieve } from './word-sieve.js';
 
 /** The words that the readers of bodies act on, and that may be no SQL keywords. */
 const PROCEDURAL_WORDS =
@@ -15,6 +15,8 @@ export interface Outline {
   shape: string;
   /** Where each token starts and ends, in pairs. It is overwritten by the outliner's next outline. */
   edges: Int32Array;
+  /** The sought words that stand in it, outside comments. */
+  words: Set<string>;
   /** The string, quoted name or comment that the text ends in the middle of. */
   unclosed?: { kind: TokenKind; start: number };
 }
@@ -23,44 +25,66 @@ const ORDINARY_NAME = 4;
 const STRING = 1;
 const NUMBER = 2;
 const PARAMETER = 3;
+const MEANINGFUL = 1;
+const SOUGHT = 2;
 const QUOTED = 0x40000000;
 
 export class Outliner {
-  private readonly meaningful: Set<number>;
+  /** By the hash of a word. */
+  private readonly filter = new Uint8Array(FILTER_SIZE);
   private edges = new Int32Array(0);
 
-  constructor(keywords: Iterable<string>) {
-    this.meaningful = new Set([...keywords, ...PROCEDURAL_WORDS].map((word) => hashOfWord(word, 0, word.length)));
+  constructor(
+    keywords: Iterable<string>,
+    private readonly sieve: WordSieve,
+  ) {
+    for (const word of [...keywords, ...PROCEDURAL_WORDS])
+      this.filter[hashOfWord(word, 0, word.length) % FILTER_SIZE] = MEANINGFUL;
+    for (const word of sieve.words) this.filter[hashOfWord(word, 0, word.length) % FILTER_SIZE] = SOUGHT;
   }
 
   outline(text: string, dialect: Dialect): Outline {
     if (this.edges.length < 2 * text.length) this.edges = new Int32Array(2 * text.length);
-    const { edges } = this;
-    let length = 0;
+    const { edges, sieve } = this;
+    const words = new Set<string>();
+    const found = (word: string): void => void words.add(word);
     let unclosed: Outline['unclosed'];
+    let length = 0;
     // Two independent 32-bit hashes: a false match among a million bodies is about one in thirty million.
     let first = 0x811c9dc5 | 0;
     let second = 0;
     scan(text, dialect, (kind, start, end, isClosed) => {
       if (!isClosed) unclosed = { kind, start };
       if (kind === 'space' || kind === 'comment') return;
-      const code = this.codeOf(text, kind, start, end);
+      if (kind === 'string' || kind === 'quoted') sieve.find(text, found, start, end);
+      const code = kind === 'word' ? this.wordCode(text, start, end, found) : this.otherCode(text, kind, start, end);
       first = Math.imul(first ^ code, 0x01000193);
       second = Math.imul(((second << 13) | (second >>> 19)) + code, 0x5bd1e995);
       edges[length++] = start;
       edges[length++] = end;
     });
-    return { shape: `${dialect.language} ${length} ${first} ${second}`, edges: edges.subarray(0, length), unclosed };
+    return {
+      shape: `${dialect.language} ${length} ${first} ${second}`,
+      edges: edges.subarray(0, length),
+      words,
+      unclosed,
+    };
   }
 
-  private codeOf(text: string, kind: TokenKind, start: number, end: number): number {
+  private wordCode(text: string, start: number, end: number, found: (word: string) => void): number {
+    const hash = hashOfWord(text, start, end);
+    const mark = this.filter[hash % FILTER_SIZE];
+    if (mark === SOUGHT) this.sieve.find(text, found, start, end);
+    // An ordinary name that slips through the filter only keeps two shapes apart.
+    return mark === 0 ? ORDINARY_NAME : hash;
+  }
+
+  private otherCode(text: string, kind: TokenKind, start: number, end: number): number {
     if (kind === 'symbol') return symbolCode(text, start, end);
-    if (kind !== 'word' && kind !== 'quoted')
-      return kind === 'string' ? STRING : kind === 'number' ? NUMBER : PARAMETER;
-    const hash = kind === 'quoted' ? hashOfWord(text, start + 1, end - 1) : hashOfWord(text, start, end);
-    if (!this.meaningful.has(hash)) return kind === 'quoted' ? QUOTED : ORDINARY_NAME;
+    if (kind !== 'quoted') return kind === 'string' ? STRING : kind === 'number' ? NUMBER : PARAMETER;
     // "Name" is no keyword, so in quotes the letter case counts too.
-    return kind === 'quoted' ? symbolCode(text, start, end) : hash;
+    const isOrdinary = text[start] === '"' && this.filter[hashOfWord(text, start + 1, end - 1) % FILTER_SIZE] === 0;
+    return isOrdinary ? QUOTED : symbolCode(text, start, end);
   }
 }
 

@@ -4,7 +4,7 @@ export class WordSieve {
   /** Rules out nearly every word without a map look-up. */
   private readonly filter = new Uint8Array(FILTER_SIZE);
 
-  constructor(words: Iterable<string>) {
+  constructor(readonly words: string[]) {
     for (const word of words) {
       const hash = hashOfWord(word, 0, word.length);
       this.filter[hash % FILTER_SIZE] = 1;
@@ -13,19 +13,20 @@ export class WordSieve {
   }
 
   /** It errs towards finding: strings and comments count, and `$` and leading digits part words. */
-  find(text: string, onWord: (word: string, start: number) => void): void {
+  find(text: string, onWord: (word: string, start: number) => void, from = 0, to = text.length): void {
     let hash = 0;
     let start = -1;
-    for (let at = 0; at <= text.length; at++) {
-      const code = at < text.length ? text.charCodeAt(at) : 0;
+    for (let at = from; at <= to; at++) {
+      const code = at < to ? text.charCodeAt(at) : 0;
       const folded = code < 128 ? (FOLDED[code] as number) : 0;
       if (folded > NINE || (folded !== 0 && start >= 0)) {
         if (start < 0) start = at;
         hash = mix(hash, folded);
       } else if (start >= 0) {
         if (this.filter[hash % FILTER_SIZE] === 1) {
-          const word = text.slice(start, at).toLowerCase();
-          if (this.byHash.get(hash)?.includes(word)) onWord(word, start);
+          const candidates = this.byHash.get(hash) ?? [];
+          const word = candidates[candidates.indexOf(text.slice(start, at).toLowerCase())];
+          if (word !== undefined) onWord(word, start);
         }
         hash = 0;
         start = -1;
@@ -40,7 +41,7 @@ export class WordSieve {
   }
 }
 
-const FILTER_SIZE = 2 ** 16;
+export const FILTER_SIZE = 2 ** 16;
 const NINE = 57;
 /** The lower-case code of each ASCII character of a word, and 0 for the rest. */
 const FOLDED = new Uint8Array(128).map((_, code) =>

@@ -65,7 +65,8 @@ export async function runUpgradeTool(
 
 function toolArguments({ settings, old }: Upgrade, target: Cluster, moreSettings: Record<string, string>): string[] {
   const serverOptions = ({ installation }: Cluster, own: string): string => {
-    const ours = { ...quietSettings(installation.version.major), ...moreSettings };
+    // Compiling its catalog queries costs the tool far more than it saves, and changes no answer.
+    const ours = { ...quietSettings(installation.version.major), jit: 'off', ...moreSettings };
     return [own, ...asServerOptions(ours)].join(' ').trim();
   };
   const oldPort = old.isRunning ? (old.pidFile?.port ?? old.port) : old.port;
