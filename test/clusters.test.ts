@@ -154,7 +154,7 @@ test("a database's settings, encoding or name cannot mislead a query", needs('15
       alter database app set search_path = trap, pg_catalog; alter database app set standard_conforming_strings = off;
       alter database app set client_encoding = 'SJIS'; alter database app set quote_all_identifiers = on;
       alter database app set role = nobody_much; alter database app set statement_timeout = 1;
-      \\c "dbname='host=x dbname=\\'y\\' \\\\ 订单'"
+      \\c -reuse-previous=on "dbname='host=x dbname=\\'y\\' \\\\ 订单'"
       ${planted}
       \\c win
       ${planted} create function f() returns int language sql as 'select 1'; update pg_proc set prosrc = E'select 1 -- \\x81' where proname = 'f' ;
@@ -162,7 +162,7 @@ test("a database's settings, encoding or name cannot mislead a query", needs('15
       \\encoding SQL_ASCII
       select format('create table %I (system_user int)', E'caf\\xe9') \\gexec
       select format('create database %I', E'caf\\xe9') \\gexec
-      \\c postgresql:///caf%e9?host=$HOME&port=5501
+      \\c -reuse-previous=on postgresql:///caf%e9
       ${planted}`,
   });
   const result = pair

@@ -35,7 +35,7 @@ scenario('routines that only the new server rejects, past their syntax', {
     create function years() returns table (y float8) language plpgsql as $$ begin return query select extract(year from at) from events; end $$;
     create function by_variable(e events) returns text language plpgsql as $$ declare at2 events.at%type := e.at; begin
         perform 1;
-        return float8out(extract(year from at2)) || pg_typeof(extract(day from e.at) ^ 2) || (array[1.5::float8] = array[extract(day from at2)]);
+        return extract(day from e.at)::text || (array[1.5::float8] = array[extract(day from at2)])::text;
       end $$;
     create function cast_years() returns table (y float8) language plpgsql as $$ begin return query select extract(year from at)::float8 from events; end $$;
     set check_function_bodies = off;

@@ -61,7 +61,10 @@ function withPair(shape: Shape, use: (pair: LabPair) => void): void {
 
 function compareWithBareCheck(pair: LabPair, label: string, rounds: number, ...options: string[]): void {
   timeUpgrade(pair, '--check');
-  const turns = repeat(rounds, () => ({ bare: timeUpgrade(pair, '--check'), ...timeCheck(pair, ...options) }));
+  const turns = repeat(Number(process.env.BENCH_ROUNDS ?? rounds), () => ({
+    bare: timeUpgrade(pair, '--check'),
+    ...timeCheck(pair, ...options),
+  }));
   const [bare, ours, ratio] = [
     turns.map((turn) => turn.bare),
     turns.map((turn) => turn.seconds),
@@ -81,7 +84,7 @@ function compareWithRealUpgrade(pair: LabPair, label: string, rounds: number): v
     run('sync', []);
     return seconds;
   };
-  const turns = repeat(rounds, () => {
+  const turns = repeat(Number(process.env.BENCH_ROUNDS ?? rounds), () => {
     const { seconds, stdout } = timeCheck(pair, '--rehearse', '--format', 'json');
     const rehearsal = (JSON.parse(stdout) as Report).checks.find(({ id }) => id === 'rehearsal');
     return [

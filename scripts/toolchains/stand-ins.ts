@@ -85,7 +85,10 @@ function addKeywords(source: string): void {
     ),
   );
   patch(source, 'src/backend/parser/scan.l', (text) =>
-    text.replace('if (kwnum >= 0)', 'if (kwnum >= 0 && !IS_HIDDEN(GetScanKeyword(kwnum, yyextra->keywordlist)))'),
+    text.replace(
+      /Lookup\(yytext,[^;]*;\s*if \(kwnum >= 0/,
+      '$& && !IS_HIDDEN(GetScanKeyword(kwnum, yyextra->keywordlist))',
+    ),
   );
   patch(source, 'src/backend/utils/adt/misc.c', (text) =>
     text.replace(

@@ -29,9 +29,9 @@ export const upgradeTool: Check = {
     if (run.ok)
       return { findings: warningsIn(run.stdout).map(asWarning), summary: `${tool} found the clusters compatible` };
 
-    const logs = `its logs are in ${run.logFolder}`;
+    const logs = run.logFolder ? `its logs are in ${run.logFolder}` : 'there was no space in TMPDIR to keep its logs';
     const complaint = complaintIn(`${run.stdout}\n${run.stderr}`);
-    if (run.signal || complaint === '' || BREAKDOWN.test(complaint)) {
+    if (run.signal || complaint === '' || !run.logFolder || BREAKDOWN.test(complaint)) {
       return { findings: [], problems: [`${tool} did not finish: ${lastWords(run)}; ${logs}`] };
     }
     const items = [...run.files]

@@ -6,6 +6,7 @@ import { isServing, readPidFile } from './pid-file.js';
 import { isStillRunning, markerOf } from './processes.js';
 import type { Runtime } from './runtime.js';
 import { stopEverythingMarked } from './shutdown.js';
+import { removeToolOutput, toolOutputOfRun } from './tool-output.js';
 import { isWritable, JOURNAL_FILE, type Journal, undo, WORKSPACE_PREFIX, workspaceRoots } from './workspace.js';
 
 /** Stops the servers and removes the files that a killed run left on these clusters. */
@@ -19,6 +20,7 @@ export async function tidyAfterKilledRuns(runtime: Runtime, dataDirs: string[]):
     const journal = readJournal(path);
     const isRestarted = dataDirs.some((dataDir) => serverOf(dataDir) && markerOfServer(dataDir).length === 0);
     await stopEverythingMarked(marker);
+    for (const dataDir of dataDirs) removeToolOutput(dataDir, toolOutputOfRun(dataDir, path));
     // If the owner has started the cluster since, the files that we saved are out of date.
     if (journal) undo(path, isRestarted ? { ...journal, originals: {} } : journal);
   }

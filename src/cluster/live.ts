@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
 import pgpass from 'pgpass';
@@ -24,10 +24,12 @@ export async function openLive(runtime: Runtime, cluster: Cluster, settings: Set
     );
   });
   try {
-    const { id, isStandby } = await server.session.row<{ id: string; isStandby: boolean }>(
-      'select system_identifier::text as id, pg_is_in_recovery() as "isStandby" from pg_control_system()',
+    const { id, folder } = await server.session.row<{ id: string; folder: string }>(
+      `select system_identifier::text as id, current_setting('data_directory') as folder from pg_control_system()`,
     );
-    if (id === cluster.control.systemId && !isStandby) return server;
+    // Standbys and clones share the identifier, so the folder must match too.
+    if (id === cluster.control.systemId && existsSync(folder) && realpathSync(folder) === cluster.dataDir)
+      return server;
     throw new UsageError(
       `The server at ${endpoint.host}:${endpoint.port} is not the one that runs ${cluster.dataDir}. Check --host and -p.`,
     );

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Cluster } from '../cluster/cluster.js';
 import { libraryFolders, programEnvironment, programOf } from '../cluster/installation.js';
@@ -6,6 +6,7 @@ import { upgradeUser } from '../cluster/login.js';
 import { type Finished, runProgram } from '../cluster/programs.js';
 import { asServerOptions, quietSettings, recoverIfCrashed } from '../cluster/server.js';
 import { stopEverythingMarked } from '../cluster/shutdown.js';
+import { filesUnder, removeToolOutput, toolOutputFolders } from '../cluster/tool-output.js';
 import { temporaryRoot } from '../cluster/workspace.js';
 import type { Upgrade } from '../run/context.js';
 
@@ -25,7 +26,7 @@ export async function runUpgradeTool(
   const { runtime, old, newInstallation } = upgrade;
   // Up to 14 it writes to its working folder, and later to the new cluster. Its sockets are in the working folder.
   const cwd = runtime.workspace.folder('tool');
-  const before = outputFolders(target);
+  const before = toolOutputFolders(target.dataDir);
   const installations = [newInstallation, old.installation].filter(({ product }) => product === 'LightDB');
   const {
     PGSOCKETDIR: _pg,
@@ -38,7 +39,10 @@ export async function runUpgradeTool(
     env,
     cwd,
   };
-  const written = (): string[] => [cwd, ...outputFolders(target).filter((folder) => !before.includes(folder))];
+  const written = (): string[] => [
+    cwd,
+    ...toolOutputFolders(target.dataDir).filter((folder) => !before.includes(folder)),
+  ];
   let hasPassed = false;
   try {
     const finished = await runProgram(runtime, command);
@@ -46,8 +50,7 @@ export async function runUpgradeTool(
     if (hasPassed) return { ...finished, files: new Map() };
     await stopEverythingMarked(runtime.workspace.marker);
     const paths = written().flatMap(filesUnder);
-    const logFolder = mkdtempSync(join(temporaryRoot(), 'lt_upgrade_check-logs-'));
-    for (const path of paths) cpSync(path, join(logFolder, basename(path)));
+    const logFolder = keepLogs(paths);
     return {
       ...finished,
       logFolder,
@@ -58,8 +61,7 @@ export async function runUpgradeTool(
       await stopEverythingMarked(runtime.workspace.marker);
       for (const cluster of old.isRunning ? [target] : [old, target]) await recoverIfCrashed(runtime, cluster);
     }
-    for (const folder of written()) rmSync(folder, { recursive: true, force: true });
-    for (const root of outputRoots(target)) if (readdirSync(root).length === 0) rmdirSync(root);
+    removeToolOutput(target.dataDir, written());
   }
 }
 
@@ -93,19 +95,15 @@ function toolArguments({ settings, old }: Upgrade, target: Cluster, moreSettings
   ];
 }
 
-function outputRoots({ dataDir }: Cluster): string[] {
-  return ['pg_upgrade_output.d', 'lt_upgrade_output.d']
-    .map((name) => join(dataDir, name))
-    .filter((path) => existsSync(path));
-}
-
-function outputFolders(cluster: Cluster): string[] {
-  return outputRoots(cluster).flatMap((root) => readdirSync(root).map((name) => join(root, name)));
-}
-
-function filesUnder(folder: string): string[] {
-  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
-    const path = join(folder, entry.name);
-    return entry.isDirectory() ? filesUnder(path) : entry.isFile() ? [path] : [];
-  });
+/** Undefined if there is no room for them. */
+function keepLogs(paths: string[]): string | undefined {
+  let folder: string | undefined;
+  try {
+    folder = mkdtempSync(join(temporaryRoot(), 'lt_upgrade_check-logs-'));
+    for (const path of paths) cpSync(path, join(folder, basename(path)));
+    return folder;
+  } catch {
+    if (folder) rmSync(folder, { recursive: true, force: true });
+    return undefined;
+  }
 }

@@ -34,13 +34,18 @@ function plain(text: string): string {
   return text.replaceAll('"', '').replace(/\(.*/, '');
 }
 
+/** A name with a line break takes several lines of the tool's report. */
+function isPartOf(line: string, object: string): boolean {
+  return line.includes(object) || object.split('\n').some((part) => part.trim() === line);
+}
+
 /** The finding of another check that is the same problem as a line of the tool's report. */
 export function twinOfItem({ file, database, text }: ReportedItem, earlier: Draft[]): Draft | undefined {
   const kinds = KINDS_BY_FILE.find(([pattern]) => pattern.test(file))?.slice(1) ?? [];
   const line = text.replaceAll('"', '');
   const twins = earlier.filter(
     ({ kind, object, database: own }) =>
-      kinds.includes(kind) && (!database || own === database) && line.includes(plain(object ?? '\0')),
+      kinds.includes(kind) && (!database || own === database) && isPartOf(line, plain(object ?? '\0')),
   );
   return twins.find(({ object }) => plain(object ?? '') === line) ?? twins[0];
 }

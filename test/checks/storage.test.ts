@@ -44,7 +44,7 @@ test('a really small file system passes at the default and fails at -r 50', onSm
   pair.assertTruth('clean');
 
   pair.new.create();
-  leaveFree(disk, sizeBytes * 0.45);
+  leaveFree(disk, 50 * 2 ** 20);
   pair.check(only).expect(1);
   pair.check([...only, '--clone']).expect(0);
   pair.assertTruth('upgrade-fails');

@@ -82,11 +82,11 @@ test('a locked catalog under --live is named, and is not waited for', needs(), a
     env: pair.old.env,
   });
   t.after(() => holder.kill());
-  holder.stdin.write('begin; lock pg_policy;\n');
+  holder.stdin.write('begin; lock pg_foreign_data_wrapper;\n');
   await until(
     () =>
       pair.old.sql(
-        `select count(*) from pg_locks where mode = 'AccessExclusiveLock' and relation = 'pg_policy'::regclass`,
+        `select count(*) from pg_locks where mode = 'AccessExclusiveLock' and relation = 'pg_foreign_data_wrapper'::regclass`,
       ) === '1',
     'the lock',
   );
@@ -115,7 +115,10 @@ test('a full temporary disk is named', { ...needs(), ...needsMount }, (t) => {
       /no space|ENOSPC/i,
       `${spare} bytes free`,
     );
-    assert.deepEqual(readdirSync(folder), ['filler']);
+    assert.deepEqual(
+      readdirSync(folder).filter((name) => !name.includes('-logs-')),
+      ['filler'],
+    );
     pair.assertLeftAsFound(before);
   }
   pair.assertTruth('clean');
