@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import type pg from 'pg';
 import type { AnswerCache } from '../answer-cache.js';
 import type { RoutineDetails } from '../catalog/routine-details.js';
@@ -25,13 +26,16 @@ interface Comparison {
   servers: Servers;
 }
 
+/** Enough to keep the server busy, and few enough that their tokens die young. */
+const ROUTINES_IN_FLIGHT = 8;
 const HANDLES_MISSING_OBJECTS = /^(others|undefined_|syntax_error|42)/;
 
 /** What only the new server rejects. */
 export async function compareRoutines(subjects: Subject[], comparison: Comparison): Promise<Failure[]> {
+  const limit = pLimit(ROUTINES_IN_FLIGHT);
   const [compiled, analysed] = await allFinished([
     compileFailures(subjects, comparison),
-    allFinished(subjects.map((subject) => statementFailures(subject, comparison))),
+    allFinished(subjects.map((subject) => limit(() => statementFailures(subject, comparison)))),
   ]);
   // A syntax error shows in both.
   const isRepeated = (failure: Failure): boolean =>
@@ -83,6 +87,7 @@ function compileFailure(code: Code, error: pg.DatabaseError, servers: Servers): 
 async function statementFailures({ code, details }: Subject, comparison: Comparison): Promise<Failure[]> {
   const program = code.stored.language === 'sql' ? undefined : code.program();
   const statements = program ? staticStatements(program, details) : [];
+  code.forget();
   const found = await allFinished(statements.map((statement) => newProblemIn(statement, details, comparison)));
   return statements.flatMap(({ fragment }, at) => {
     const message = found[at];
@@ -101,7 +106,7 @@ async function statementFailures({ code, details }: Subject, comparison: Compari
 }
 
 async function newProblemIn(
-  { text, fragment }: StaticStatement,
+  { text, key, fragment }: StaticStatement,
   { resultTypes }: RoutineDetails,
   comparison: Comparison,
 ): Promise<string | undefined> {
@@ -110,7 +115,7 @@ async function newProblemIn(
   const fits = (types: number[]): boolean =>
     !declared ||
     (types.length === declared.length && declared.every((type, at) => type === null || type === types[at]));
-  const types = await answers.get(cacheKey + text, async () => (await after.analyse(text)).columnTypes);
+  const types = await answers.get(cacheKey + key, async () => (await after.analyse(text)).columnTypes);
   if (types && fits(types)) return undefined;
   const today = await before.analyse(text);
   if (today.error || !fits(today.columnTypes)) return undefined;

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { open, rm } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { sum } from '../collections.js';
 import type { DowntimeEstimate } from '../report/types.js';
@@ -12,6 +13,8 @@ const SAMPLE_CHUNKS = 32;
 const FIXED_SECONDS = 1.5;
 const SECONDS_PER_DATABASE = 0.08;
 const SECONDS_PER_FILE = 0.0002;
+/** A copy also reads what it writes. */
+const COPY_TO_WRITE_RATIO = 1.5;
 
 /** Bytes a second, written and flushed. */
 export async function measureWriteSpeed(folder: string): Promise<number> {
@@ -36,7 +39,7 @@ export function estimateDowntime(
   areas: Area[],
   bytesPerSecond: number,
 ): DowntimeEstimate {
-  const schema = Math.max(sum(schemaSeconds) / jobs, ...schemaSeconds);
+  const schema = Math.max(sum(schemaSeconds) / Math.min(jobs, availableParallelism()), ...schemaSeconds);
   const rest =
     FIXED_SECONDS +
     SECONDS_PER_DATABASE * schemaSeconds.length +
@@ -45,9 +48,9 @@ export function estimateDowntime(
   const tenths = (seconds: number): number => Math.round(seconds * 10) / 10;
   return {
     linkSeconds: tenths(schema + rest),
-    copySeconds: tenths(schema + rest + bytes / bytesPerSecond),
+    copySeconds: tenths(schema + rest + (COPY_TO_WRITE_RATIO * bytes) / bytesPerSecond),
     basis:
       `the schema's dump and restore as timed here (${formatSeconds(schema)} with -j ${jobs}), ${formatSeconds(rest)} for the tool's checks, restarts and files, ` +
-      `and for a copy ${formatBytes(bytes)} at the ${formatBytes(Math.round(bytesPerSecond))}/s measured in the scratch folder; ANALYZE is not included`,
+      `and for a copy ${formatBytes(bytes)} at two thirds of the ${formatBytes(Math.round(bytesPerSecond))}/s written in the scratch folder; ANALYZE is not included`,
   };
 }

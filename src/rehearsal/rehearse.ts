@@ -10,6 +10,7 @@ import { dumpGlobals, restoreGlobals } from './globals.js';
 import { compileRoutines } from './routines.js';
 import { dumpSchema, restoreSchema } from './schema.js';
 import { type Scratch, startScratch } from './scratch.js';
+import { Stopwatch } from './stopwatch.js';
 
 export interface Rehearsed {
   failures: Failure[];
@@ -34,11 +35,14 @@ export async function rehearse(servers: Servers, folder: string): Promise<Rehear
     .filter(isCopied)
     .sort((a, b) => Number(b.name === 'template1') - Number(a.name === 'template1'));
   const limit = pLimit(concurrencyOf(settings));
+  const stopwatch = new Stopwatch();
   let done = 0;
   const rehearseOne = (info: DatabaseInfo, turn: Promise<Scratch>): Promise<void> =>
     limit(async () => {
       try {
-        await withDatabase(servers, info, {}, (database) => rehearseDatabase(database, turn, folder, result));
+        await withDatabase(servers, info, {}, (database) =>
+          rehearseDatabase(database, turn, folder, result, stopwatch),
+        );
       } catch (error) {
         result.problems.push(`database ${info.name}: ${messageOf(error)}`);
       }
@@ -64,6 +68,7 @@ async function rehearseDatabase(
   turn: Promise<Scratch>,
   folder: string,
   result: Rehearsed,
+  stopwatch: Stopwatch,
 ): Promise<void> {
   if (database.servers.settings.live) {
     const { tables, promised } = await lockDemand(database);
@@ -75,21 +80,14 @@ async function rehearseDatabase(
   const add = (failures: Failure[]): void => {
     for (const failure of failures) result.failures.push({ ...failure, database: database.name });
   };
-  let seconds = 0;
-  const timed = async <Result>(step: () => Promise<Result>): Promise<Result> => {
-    const startedAt = performance.now();
-    const outcome = await step();
-    seconds += (performance.now() - startedAt) / 1000;
-    return outcome;
-  };
-  const dumpFailure = await timed(() => dumpSchema(database, folder));
+  const [dumpFailure, dumpSeconds] = await stopwatch.time(() => dumpSchema(database, folder));
   if (dumpFailure) return add([dumpFailure]);
   const { endpoint } = await turn;
-  const restored = await timed(() => restoreSchema(database, endpoint, folder));
-  result.schemaSeconds.push(seconds);
+  const [restored, restoreSeconds] = await stopwatch.time(() => restoreSchema(database, endpoint, folder));
+  result.schemaSeconds.push(dumpSeconds + restoreSeconds);
   add(restored.failures);
   if (!restored.exists) return;
-  const { failures, routines } = await compileRoutines(database, endpoint);
+  const [{ failures, routines }] = await stopwatch.time(() => compileRoutines(database, endpoint));
   result.routines += routines;
   add(failures.filter((failure) => !foldsInto(restored.failures, failure)));
 }

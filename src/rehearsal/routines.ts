@@ -15,6 +15,7 @@ import type { Failure } from './failures.js';
 
 /** One batch is with the server while we prepare the next. */
 const BATCHES_IN_FLIGHT = 2;
+const CACHE_CHARACTERS = 20_000_000;
 
 /** Compiles every routine on the scratch server, and asks the old one about those that fail. */
 export async function compileRoutines(
@@ -24,7 +25,7 @@ export async function compileRoutines(
   const { servers, session } = database;
   const usualPath = await defaultSearchPath(servers.oldServer, database.name);
   const [dialectOf, validators] = await Promise.all([dialectsOf(database), readValidators(session)]);
-  const answers = new AnswerCache<number[] | undefined>();
+  const answers = new AnswerCache<number[] | undefined>(CACHE_CHARACTERS);
   const limit = pLimit(BATCHES_IN_FLIGHT);
   const running: Promise<Failure[]>[] = [];
   let scratchOids: Map<string, number> | undefined;

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { identify } from '../catalog/objects.js';
+import { replicationState } from '../catalog/replication.js';
 import { labelOf } from '../checks/check.js';
 import { clientCommand } from '../cluster/client-programs.js';
 import { commandOf } from '../cluster/installation.js';
 import { type Finished, lastWords, runOrThrow, runProgram } from '../cluster/programs.js';
 import type { Endpoint } from '../cluster/session.js';
-import type { Database } from '../run/context.js';
+import { type Database, majorsOf } from '../run/context.js';
 import { type Failure, mentions, restoreFailure, UNNAMED_ENTRY } from './failures.js';
 import { ancestorsOf, dependencies, failedEntries } from './restore-log.js';
 
@@ -53,11 +54,17 @@ export async function restoreSchema(
 ): Promise<{ failures: Failure[]; exists: boolean }> {
   const { runtime, newInstallation } = database.servers;
   const path = dumpPath(folder, database);
-  // Only the verbose log says which entry an error belongs to.
-  const args = ['--clean', '--if-exists', '--create', '--verbose', path];
   // A database that initdb has made is dropped and made again, from another one.
   const from = { name: database.name === 'template1' ? 'postgres' : 'template1' };
-  const finished = await runProgram(runtime, clientCommand(newInstallation, 'restore', scratch, from, args));
+  const restore = (...more: string[]): Promise<Finished> =>
+    runProgram(
+      runtime,
+      clientCommand(newInstallation, 'restore', scratch, from, [...more, '--clean', '--if-exists', '--create', path]),
+    );
+  if ((await mayTryQuickly(database)) && (await restore('--transaction-size=500')).ok)
+    return { failures: [], exists: true };
+  // Only the verbose log says which entry an error belongs to.
+  const finished = await restore('--verbose');
   if (finished.ok) return { failures: [], exists: true };
   const entries = failedEntries(finished.stderr);
   const exists = !entries.some(({ label }) => /^DATABASE (?!PROPERTIES)/.test(label));
@@ -91,4 +98,13 @@ export async function restoreSchema(
     rootOf.set(id, root);
   }
   return { failures: roots, exists };
+}
+
+/**
+ * From 17 on a restore can batch its statements, as the upgrade's does, but then stops at the first error.
+ * A second try begins by dropping the database, which a restored subscription would prevent.
+ */
+async function mayTryQuickly({ name, servers }: Database): Promise<boolean> {
+  const { subscriptions } = await replicationState(servers.oldServer);
+  return majorsOf(servers).to >= 17 && !subscriptions.some(({ database }) => database === name);
 }

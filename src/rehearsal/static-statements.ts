@@ -16,6 +16,8 @@ export interface StaticStatement {
   fragment: Fragment;
   /** With a typed NULL in the place of each variable, so that a server can analyse it by itself. */
   text: string;
+  /** The same for statements that differ only in numbers of one type, and so resolve alike. */
+  key: string;
 }
 
 const ANALYSED = wordSet('select with values table insert update delete merge call (');
@@ -41,8 +43,7 @@ export function staticStatements(program: Program, routine: RoutineTypes): Stati
     const { kind, tokens, source } = fragment;
     const isAnalysed =
       kind === 'expression' ? tokens.length > 1 : kind === 'statement' && ANALYSED.has(keyAt(tokens, 0));
-    const text = source.depth === 0 && isAnalysed ? substitute(fragment, values) : undefined;
-    return text === undefined ? [] : [{ fragment, text: kind === 'statement' ? text : `select ${text}` }];
+    return (source.depth === 0 && isAnalysed && substitute(fragment, values)) || [];
   });
 }
 
@@ -78,8 +79,10 @@ function variableValues(
   return values;
 }
 
-function substitute({ tokens, source }: Fragment, values: Map<string, string | null>): string | undefined {
-  let text = '';
+function substitute(fragment: Fragment, values: Map<string, string | null>): StaticStatement | undefined {
+  const { tokens, source } = fragment;
+  let text = fragment.kind === 'statement' ? '' : 'select';
+  let cacheKey = text;
   let columnListEnd = -1;
   let isAfterInsert = false;
   let isInSet = false;
@@ -99,7 +102,16 @@ function substitute({ tokens, source }: Fragment, values: Map<string, string | n
       token.kind === 'parameter' ? written : isName(token) && !isColumn && !isLabel ? token.value : '',
     );
     if (value === null) return undefined;
-    text += (tokens[at - 1]?.end === token.start ? '' : ' ') + (value ?? written);
+    const gap = at > 0 && tokens[at - 1]?.end === token.start ? '' : ' ';
+    text += gap + (value ?? written);
+    cacheKey +=
+      gap +
+      (value ??
+        (token.kind === 'number' && written.length < 10
+          ? written.includes('.')
+            ? '0.0'
+            : written.replace(/^\d+$/, '0')
+          : written));
   }
-  return text;
+  return { fragment, text, key: cacheKey };
 }

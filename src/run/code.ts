@@ -55,6 +55,11 @@ export class Code {
     return this.parsed;
   }
 
+  /** Frees the program, for a caller that keeps many bodies at once. */
+  forget(): void {
+    this.parsed = undefined;
+  }
+
   get lines(): Locator {
     this.locator ??= new Locator(this.text);
     return this.locator;
