@@ -1,3 +1,4 @@
+const CACHE_CHARACTERS = 4_000_000;
 const OVERHEAD_CHARACTERS = 150;
 
 /** Remembers a server's answers up to a fixed size, and forgets them all when that is reached. */
@@ -5,13 +6,11 @@ export class AnswerCache<Answer> {
   private readonly answers = new Map<string, Promise<Answer>>();
   private size = 0;
 
-  constructor(private readonly mostCharacters = 4_000_000) {}
-
   get(question: string, ask: () => Promise<Answer>): Promise<Answer> {
     const known = this.answers.get(question);
     if (known) return known;
     this.size += question.length + OVERHEAD_CHARACTERS;
-    if (this.size > this.mostCharacters) {
+    if (this.size > CACHE_CHARACTERS) {
       this.answers.clear();
       this.size = 0;
     }

@@ -61,3 +61,8 @@ export function withDatabase<Result>(
   const opening = openDatabase(servers.runtime, servers.oldServer.endpoint, info, options);
   return withSession(opening, (session) => use({ ...info, session, codeSession: session, servers }));
 }
+
+/** The databases that LightDB's own initdb makes. */
+export function isStockLightDB({ name }: DatabaseInfo): boolean {
+  return /^(lt_test|template_(oracle|mysql|pg))$/.test(name);
+}

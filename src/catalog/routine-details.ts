@@ -1,6 +1,7 @@
 import type { Session } from '../cluster/session.js';
 import type { RoutineTypes } from '../rehearsal/static-statements.js';
 import { FIRST_USER_OID } from './objects.js';
+import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from './routines.js';
 
 export interface RoutineDetails extends RoutineTypes {
   oid: number;
@@ -41,9 +42,9 @@ export function signatureKey(signature: string): string {
 
 export async function readRoutineOids(session: Session): Promise<Map<string, number>> {
   const oids = new Map<string, number>();
-  await session.each<{ oid: number; signature: string }>(
-    `select oid, oid::regprocedure::text as signature from pg_proc where oid >= ${FIRST_USER_OID}`,
-    ({ oid, signature }) => oids.set(signatureKey(signature), oid),
+  await session.each<SignatureParts & { oid: number }>(
+    `select oid, ${SIGNATURE_PARTS} from pg_proc where oid >= ${FIRST_USER_OID}`,
+    (row) => oids.set(signatureKey(signatureOf(row)), row.oid),
   );
   return oids;
 }

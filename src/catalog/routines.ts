@@ -12,12 +12,9 @@ export interface StoredCode extends NamedObject {
   isStoredParsed?: boolean;
 }
 
-interface RoutineRow {
+interface RoutineRow extends SignatureParts {
   oid: number;
   kind: string;
-  schema: string | null;
-  name: string;
-  types: string | null;
   language: string;
   body: string | null;
   parameters: string[] | null;
@@ -28,11 +25,24 @@ interface RoutineRow {
 const BATCH_ROWS = 400;
 const BATCH_BYTES = 2 ** 20;
 
+/** regprocedure would copy every body into the server's catalog cache, so a signature is put together by hand. */
+export const SIGNATURE_PARTS =
+  'nullif(pronamespace, 11)::regnamespace::text as schema, quote_ident(proname) as name, oidvectortypes(proargtypes) as types';
+
+export interface SignatureParts {
+  schema: string | null;
+  name: string;
+  types: string | null;
+}
+
+export function signatureOf({ schema, name, types }: SignatureParts): string {
+  return `${schema ? `${schema}.` : ''}${name}(${(types ?? '').replace(/("[^"]*")|(,) /g, '$1$2')})`;
+}
+
 // Paging by OID needs no open transaction, and the running total bounds memory whatever the routines' sizes.
-// regprocedure would copy every body into the server's catalog cache, so the signature is put together by hand.
 const ROUTINES = `
   select p.oid, p.prokind as kind, p.proargnames as parameters, p.proconfig as settings,
-         nullif(pronamespace, 11)::regnamespace::text as schema, quote_ident(proname) as name, oidvectortypes(proargtypes) as types,
+         ${SIGNATURE_PARTS},
          (select lanname from pg_language where oid = p.prolang) as language,
          case when octet_length(p.prosrc) <= ${MAX_ROUTINE_BYTES} then p.prosrc end as body,
          case when exists (select from pg_extension where oid >= ${FIRST_USER_OID}) then
@@ -66,7 +76,7 @@ function holdsManyBytes(rows: RoutineRow[]): boolean {
 function toStoredCode(row: RoutineRow): StoredCode {
   return {
     objectType: row.kind === 'p' ? 'procedure' : 'function',
-    object: `${row.schema ? `${row.schema}.` : ''}${row.name}(${(row.types ?? '').replace(/("[^"]*")|(,) /g, '$1$2')})`,
+    object: signatureOf(row),
     extension: row.extension ?? undefined,
     language: row.language,
     text: row.body,

@@ -34,7 +34,7 @@ export function clientCommand(
     ([name]) => !/^(PG|LT)[A-Z]/.test(name) || (isLive && LOGIN_VARIABLES.test(name)),
   );
   // The upgrade tool lifts a database's read-only default too. The dump makes its own transaction read-only.
-  const PGOPTIONS = `-c default_transaction_read_only=off${major >= 17 ? ' -c event_triggers=off' : ''}`;
+  const PGOPTIONS = `-c default_transaction_read_only=off -c jit=off${major >= 17 ? ' -c event_triggers=off' : ''}`;
   const env = { ...Object.fromEntries(kept), PGOPTIONS };
   return { ...commandOf(installation, role, ['--no-password', `--dbname=${uri}`, ...args]), env };
 }

@@ -9,10 +9,9 @@ import { type Fragment, isUnder, type Span } from '../sql/program.js';
 import type { Compiler } from './compiler.js';
 import type { Failure } from './failures.js';
 import { type StaticStatement, staticStatements } from './static-statements.js';
+import type { Subject } from './subjects.js';
 
-export interface Subject {
-  code: Code;
-  details: RoutineDetails;
+export interface Restored extends Subject {
   scratchOid: number;
 }
 
@@ -20,6 +19,8 @@ interface Comparison {
   before: Compiler;
   after: Compiler;
   validators: Map<string, string>;
+  /** Routines whose statements are already known to be accepted. */
+  cleared: Set<number>;
   /** The result columns of each statement on the scratch server, or undefined if it fails there. */
   answers: AnswerCache<number[] | undefined>;
   cacheKey: string;
@@ -31,11 +32,12 @@ const ROUTINES_IN_FLIGHT = 8;
 const HANDLES_MISSING_OBJECTS = /^(others|undefined_|syntax_error|42)/;
 
 /** What only the new server rejects. */
-export async function compareRoutines(subjects: Subject[], comparison: Comparison): Promise<Failure[]> {
+export async function compareRoutines(subjects: Restored[], comparison: Comparison): Promise<Failure[]> {
+  const doubtful = subjects.filter(({ details }) => !comparison.cleared.has(details.oid));
   const limit = pLimit(ROUTINES_IN_FLIGHT);
   const [compiled, analysed] = await allFinished([
     compileFailures(subjects, comparison),
-    allFinished(subjects.map((subject) => limit(() => statementFailures(subject, comparison)))),
+    allFinished(doubtful.map((subject) => limit(() => statementFailures(subject, comparison)))),
   ]);
   // A syntax error shows in both.
   const isRepeated = (failure: Failure): boolean =>
@@ -47,7 +49,7 @@ export async function compareRoutines(subjects: Subject[], comparison: Compariso
 }
 
 async function compileFailures(
-  subjects: Subject[],
+  subjects: Restored[],
   { before, after, validators, servers }: Comparison,
 ): Promise<Failure[]> {
   const failures: Failure[] = [];

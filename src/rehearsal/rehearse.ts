@@ -7,6 +7,7 @@ import { lockDemand } from '../restore/lock-table.js';
 import { concurrencyOf, type Database, type Servers } from '../run/context.js';
 import { type Failure, mentions } from './failures.js';
 import { dumpGlobals, restoreGlobals } from './globals.js';
+import { readAhead } from './head-start.js';
 import { compileRoutines } from './routines.js';
 import { dumpSchema, restoreSchema } from './schema.js';
 import { type Scratch, startScratch } from './scratch.js';
@@ -80,6 +81,8 @@ async function rehearseDatabase(
   const add = (failures: Failure[]): void => {
     for (const failure of failures) result.failures.push({ ...failure, database: database.name });
   };
+  const readingAhead = readAhead(database);
+  readingAhead.catch(() => {}); // awaited below, if the schema gets that far
   const [dumpFailure, dumpSeconds] = await stopwatch.time(() => dumpSchema(database, folder));
   if (dumpFailure) return add([dumpFailure]);
   const { endpoint } = await turn;
@@ -87,7 +90,8 @@ async function rehearseDatabase(
   result.schemaSeconds.push(dumpSeconds + restoreSeconds);
   add(restored.failures);
   if (!restored.exists) return;
-  const [{ failures, routines }] = await stopwatch.time(() => compileRoutines(database, endpoint));
+  const headStart = await readingAhead;
+  const [{ failures, routines }] = await stopwatch.time(() => compileRoutines(database, endpoint, headStart));
   result.routines += routines;
   add(failures.filter((failure) => !foldsInto(restored.failures, failure)));
 }

@@ -1,4 +1,4 @@
-import { isCopied, isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
+import { isCopied, isScannable, isStockLightDB, listDatabases, openDatabase } from '../catalog/databases.js';
 import { FIRST_USER_OID, findObjects } from '../catalog/objects.js';
 import type { Draft } from '../checks/check.js';
 import { withSession } from '../cluster/session.js';
@@ -7,7 +7,6 @@ import { tablespaceLocations, versionFolder } from '../storage/measure.js';
 
 // By name, because a database made in single-user mode has a built-in's OID.
 const MADE_BY_INITDB = ['postgres', 'template0', 'template1'];
-const LIGHTDB_DATABASES = /^(lt_test|template_(oracle|mysql|pg))$/;
 const TABLES = `select tableoid as "classId", oid as "objectId" from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'm')`;
 
 function inTheWay(kind: string, objectType: string, object: string, message: string): Draft {
@@ -35,7 +34,7 @@ export async function judgeNewCluster(servers: Servers): Promise<Draft[]> {
   const isLightDB = servers.newInstallation.product === 'LightDB';
   for (const database of databases) {
     const { name, oid } = database;
-    if (isLightDB && LIGHTDB_DATABASES.test(name)) continue;
+    if (isLightDB && isStockLightDB(database)) continue;
     // From 15 on a database keeps its OID, so another name is no way out.
     const rival = servers.databases
       .filter(isCopied)

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { readClusterTraits } from '../catalog/cluster-traits.js';
-import { listDatabases } from '../catalog/databases.js';
+import { isStockLightDB, listDatabases } from '../catalog/databases.js';
 import { type Cluster, inspectCluster } from '../cluster/cluster.js';
 import { createThrowawayCluster, initdbLine } from '../cluster/initdb.js';
 import { openLive } from '../cluster/live.js';
@@ -20,7 +20,11 @@ export async function withServers(upgrade: Upgrade, use: (servers: Servers) => P
   const openingNew = target.then((cluster) => openPrivately(runtime, cluster, settings.username));
   try {
     const [oldServer, newServer, cluster] = await allFinished([openingOld, openingNew, target]);
-    await use({ ...upgrade, new: cluster, oldServer, newServer, databases: await listDatabases(oldServer.session) });
+    // A template that LightDB ships closed is like template0, and whether it may be closed is its upgrade tool's to say.
+    const databases = (await listDatabases(oldServer.session)).filter(
+      (database) => database.allowsConnections || old.installation.product !== 'LightDB' || !isStockLightDB(database),
+    );
+    await use({ ...upgrade, new: cluster, oldServer, newServer, databases });
   } finally {
     await allFinished([openingOld, openingNew].map(async (opening) => (await opening.catch(() => undefined))?.close()));
   }

@@ -1,0 +1,38 @@
+import { type RoutineDetails, readRoutineDetails } from '../catalog/routine-details.js';
+import { routineBatches } from '../catalog/routines.js';
+import { defaultSearchPath, parseAssignment } from '../catalog/settings.js';
+import { Code } from '../run/code.js';
+import type { Database } from '../run/context.js';
+import { dialectsOf } from '../run/stored-code.js';
+import type { Reading } from './compiler.js';
+
+/** A routine in a language that can be compiled without running it. */
+export interface Subject extends Reading {
+  code: Code;
+  details: RoutineDetails;
+}
+
+export function readingKey({ searchPath, backslashEscapes }: Reading): string {
+  return `${backslashEscapes} ${searchPath}\0`;
+}
+
+export async function* subjectBatches(database: Database): AsyncGenerator<Subject[]> {
+  const { servers, session, name } = database;
+  const [usualPath, dialectOf] = await Promise.all([defaultSearchPath(servers.oldServer, name), dialectsOf(database)]);
+  for await (const batch of routineBatches(session)) {
+    const allDetails = await readRoutineDetails(
+      session,
+      batch.flatMap(({ routine }) => routine?.oid ?? []),
+    );
+    yield batch.flatMap((stored): Subject[] => {
+      const dialect = dialectOf(stored);
+      const details = allDetails.get(stored.routine?.oid ?? 0);
+      if (!dialect || !details) return [];
+      const ownPath = stored.routine?.settings
+        .map(parseAssignment)
+        .find((setting) => setting.name === 'search_path')?.value;
+      const code = new Code(stored, stored.text ?? '', dialect);
+      return [{ code, details, searchPath: ownPath ?? usualPath, backslashEscapes: dialect.backslashEscapes }];
+    });
+  }
+}
