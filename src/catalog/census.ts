@@ -15,22 +15,21 @@ export interface Census {
   undumpedSchemas: number[];
   languages: string[];
   routines: number;
+  /** At least the number of tables. */
+  mostTables: number;
 }
 
-/** An object of any other kind depends on its schema or its table, so pg_depend shows that it exists. */
-const MAY_DEPEND_ON_NOTHING = [
-  'pg_namespace',
-  'pg_class',
-  'pg_type',
-  'pg_cast',
-  'pg_language',
-  'pg_am',
-  'pg_event_trigger',
-  'pg_foreign_data_wrapper',
-  'pg_publication',
-];
+/** Any other object depends on its schema, its table or its function, so pg_depend shows that it exists. */
+const ALWAYS_READ = ['pg_namespace', 'pg_class', 'pg_type'];
+const MAY_DEPEND_ON_NOTHING = ['pg_cast', 'pg_language', 'pg_am', 'pg_foreign_data_wrapper', 'pg_publication'];
 
-const CATALOGS = `select classid::regclass::text as name from (select distinct classid from pg_depend where objid >= ${FIRST_USER_OID}) used`;
+const CATALOGS = [
+  `select classid::regclass::text as name, count(*)::int as rows from pg_depend where objid >= ${FIRST_USER_OID} group by classid`,
+  // The cast keeps the planner from loading statistics that it does not need for these small catalogs.
+  ...MAY_DEPEND_ON_NOTHING.map(
+    (catalog) => `(select '${catalog}', 1 from ${catalog} where oid::int8 >= ${FIRST_USER_OID} limit 1)`,
+  ),
+].join(' union all ');
 
 const COLUMNS = `
   select distinct atttypid as type, attcollation as collation from pg_attribute where attrelid >= ${FIRST_USER_OID} and attnum > 0
@@ -44,7 +43,7 @@ export const censusOf = once(async ({ session, servers }: Database): Promise<Cen
   const optional = ['proconfig', 'probin', 'proargdefaults', ...(majorsOf(servers).from >= 14 ? ['prosqlbody'] : [])];
   const flags = optional.map((column) => `bool_or(${column} is not null) as "pg_proc.${column}"`);
   const [catalogs, columns, lists, routines] = await Promise.all([
-    session.rows<{ name: string }>(CATALOGS),
+    session.rows<{ name: string; rows: number }>(CATALOGS),
     session.rows<{ type: number; collation: number }>(COLUMNS),
     session.row<Pick<Census, 'undumpedSchemas' | 'languages'>>(LISTS),
     session.row<Record<string, boolean | number | null>>(
@@ -52,12 +51,13 @@ export const censusOf = once(async ({ session, servers }: Database): Promise<Cen
     ),
   ]);
   const present = new Set([
-    ...MAY_DEPEND_ON_NOTHING,
+    ...ALWAYS_READ,
     ...catalogs.map(({ name }) => name),
     ...Object.keys(routines).filter((name) => routines[name]),
   ]);
   return {
     ...lists,
+    mostTables: catalogs.find(({ name }) => name === 'pg_class')?.rows ?? 0,
     routines: Number(routines.pg_proc),
     has: (catalog) => present.has(catalog),
     storedTypes: new Set(columns.map(({ type }) => type)),

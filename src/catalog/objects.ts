@@ -18,7 +18,7 @@ export interface NamedObject {
 }
 
 /** The schemas whose content the upgrade leaves behind, whatever its OID. */
-export const UNDUMPED_SCHEMAS = `(select oid from pg_namespace where nspname ~ '^(information_schema$|pg_temp_|pg_toast_temp_)')`;
+export const UNDUMPED_SCHEMAS = `(select oid from pg_namespace where nspname = 'information_schema' or nspname::text ^@ 'pg_temp_' or nspname::text ^@ 'pg_toast_temp_')`;
 
 // A view's rule is reported as the view, and a default as its column.
 const IDENTIFY = `

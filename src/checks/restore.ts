@@ -1,3 +1,4 @@
+import { censusOf } from '../catalog/census.js';
 import { installedExtensions } from '../catalog/extensions.js';
 import { FIRST_USER_OID, findObjects } from '../catalog/objects.js';
 import { findPrivilegesOfDroppedRoles } from '../catalog/privileges.js';
@@ -53,7 +54,9 @@ const DEMOTED_OWNERS = `
     from (select tableoid, oid, fdwowner from pg_foreign_data_wrapper union all select tableoid, oid, evtowner from pg_event_trigger
          ) objects("classId", "objectId", owner_id) join pg_authid r on r.oid = owner_id where not rolsuper`;
 
-async function demotedOwners({ session }: Database): Promise<Draft[]> {
+async function demotedOwners(database: Database): Promise<Draft[]> {
+  const { session } = database;
+  if (!['pg_foreign_data_wrapper', 'pg_event_trigger'].some((await censusOf(database)).has)) return [];
   return (await findObjects<{ owner: string }>(session, DEMOTED_OWNERS)).map(({ named, owner }) => ({
     ...named,
     kind: 'owner-not-superuser',

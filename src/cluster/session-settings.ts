@@ -12,6 +12,7 @@ export function pinnedSettings({ major, isLive }: Endpoint): Record<string, stri
     lock_timeout: isLive ? '2s' : '5s',
     idle_in_transaction_session_timeout: '0',
     jit: 'off',
+    track_counts: 'off',
     max_parallel_workers_per_gather: '0',
     work_mem: '16MB',
     row_security: 'off',
