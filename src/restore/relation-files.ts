@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { FIRST_USER_OID, identify, type ObjectRef } from '../catalog/objects.js';
-import type { Draft } from '../checks/check.js';
+import { FIRST_USER_OID, findObjects, identify, type ObjectRef } from '../catalog/objects.js';
+import { type Draft, labelOf } from '../checks/check.js';
 import type { Database } from '../run/context.js';
 
 // The upgrade copies neither temporary relations nor indexes that are not valid.
@@ -13,6 +13,11 @@ const RELATION_FILES = `
    where oid >= ${FIRST_USER_OID} and relkind in ('r', 'm', 'i', 't', 'S') and relpersistence <> 't'
      and oid not in (select indexrelid from pg_index where not (indisvalid and indisready))
    group by tableoid, reltablespace`;
+
+// The name of a TOAST table or its index tells the user nothing.
+const TOAST_OWNER = `
+  select tableoid as "classId", oid as "objectId" from pg_class
+   where reltoastrelid in ($1, (select indrelid from pg_index where indexrelid = $1))`;
 
 type RelationFile = ObjectRef & { path: string };
 
@@ -36,19 +41,23 @@ export async function judgeRelationFiles({ session, servers }: Database): Promis
   // On a live server a relation can be dropped or rewritten between the query and the look.
   const second = first.length > 0 && servers.settings.live ? await findMissing() : first;
   const paths = new Set(first.map(({ path }) => path));
-  return (
-    await identify(
-      session,
-      second.filter(({ path }) => paths.has(path)),
-    )
-  ).map(({ named, path }) => ({
-    ...named,
-    kind: 'missing-file',
-    severity: 'error',
-    file: join(servers.old.dataDir, path),
-    message: 'Its file is missing or cannot be reached, so the upgrade will fail when it copies it.',
-    remedy: named.objectType === 'index' ? 'REINDEX it.' : 'restore the file from a backup, or drop the relation.',
-  }));
+  const missing = await identify(
+    session,
+    second.filter(({ path }) => paths.has(path)),
+  );
+  return Promise.all(
+    missing.map(
+      async ({ named, path, objectId }): Promise<Draft> => ({
+        ...named,
+        kind: 'missing-file',
+        severity: 'error',
+        file: join(servers.old.dataDir, path),
+        message: 'Its file is missing or cannot be reached, so the upgrade will fail when it copies it.',
+        remedy: named.objectType === 'index' ? 'REINDEX it.' : 'restore the file from a backup, or drop the relation.',
+        related: (await findObjects(session, TOAST_OWNER, [objectId])).map((owner) => labelOf(owner.named)),
+      }),
+    ),
+  );
 }
 
 function listOrNothing(folder: string): Set<string> {

@@ -7,7 +7,7 @@ const PROCEDURAL_WORDS =
   wordSet(`alias assert bulk collect constant constructor debug diagnostics elseif elsif exception
   exception_init exit final foreach get goto info instantiable log loop map member nocopy notice open package perform
   pg_catalog pipelined pragma query raise record return reverse rowtype self slice static subtype varray warning while
-  atomic merge body authid deterministic editionable noneditionable parallel_enable result_cache`);
+  atomic merge body authid deterministic editionable noneditionable parallel_enable result_cache plpgsql plorasql`);
 
 /** What one pass over a body shows, without a token being made. */
 export interface Outline {

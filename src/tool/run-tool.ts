@@ -67,8 +67,8 @@ export async function runUpgradeTool(
 
 function toolArguments({ settings, old }: Upgrade, target: Cluster, moreSettings: Record<string, string>): string[] {
   const serverOptions = ({ installation }: Cluster, own: string): string => {
-    // Compiling its catalog queries costs the tool far more than it saves, and changes no answer.
-    const ours = { ...quietSettings(installation.version.major), jit: 'off', ...moreSettings };
+    // The JIT only slows its catalog queries down, and we must be able to read the servers' messages.
+    const ours = { ...quietSettings(installation.version.major), jit: 'off', lc_messages: 'C', ...moreSettings };
     return [own, ...asServerOptions(ours)].join(' ').trim();
   };
   const oldPort = old.isRunning ? (old.pidFile?.port ?? old.port) : old.port;

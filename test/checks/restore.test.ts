@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { ownedFolder } from '../../scripts/lab.js';
@@ -84,16 +85,20 @@ scenario("a line break in a database's name", {
 });
 
 const moveFile = (pair, from, to) => {
-  const path = join(pair.old.dataDir, pair.onOld(`select pg_relation_filepath('lost')`));
+  const path = join(
+    pair.old.dataDir,
+    pair.onOld(`select pg_relation_filepath(reltoastrelid) from pg_class where relname = 'lost'`),
+  );
   renameSync(path + from, path + to);
 };
 
 scenario('a relation whose file is missing', {
   check,
   versions,
-  sql: `create table lost (a int); create unlogged table unlogged (a int); create table parted (a int) partition by list (a); create sequence s;`,
+  sql: `create table lost (a text); create unlogged table unlogged (a int); create table parted (a int) partition by list (a); create sequence s;`,
   spoil: (pair) => moveFile(pair, '', '.away'),
-  errors: ['missing-file public.lost'],
+  errors: ['missing-file pg_toast.pg_toast_16385'],
+  inspect: ({ errors }) => assert.deepEqual(errors[0].related, ['table public.lost']),
   truth: 'upgrade-fails',
   mend: (pair) => moveFile(pair, '.away', ''),
 });
