@@ -105,6 +105,12 @@ test('it installs from a git URL', needs(), (t) => {
   assertFindsIt(Pair.create(t, PLANTED).check([], { program: join(project, 'node_modules/.bin/lt_upgrade_check') }));
 });
 
+test('it installs globally from a git URL', () => {
+  const prefix = join(home, 'global');
+  run('npm', ['install', '--global', '--prefix', prefix, `git+file://${copyOfProject('global-repository')}`], home);
+  assert.match(run(join(prefix, 'bin/lt_upgrade_check'), ['keywords', '15', '16']), /system_user/);
+});
+
 test('the executable needs no Node and, in the new bindir, no -B', needs('17 18'), (t) => {
   const pair = Pair.create(t, { ...PLANTED, versions: '17 18' });
   const bindir = join(pair.home, 'bin');
