@@ -37,8 +37,9 @@ export async function isBuiltinUse(
   const word = tokens[index]?.value ?? '';
   const isQualified = keyAt(tokens, index - 1) === '.';
   if (isQualified) return keyAt(tokens, index - 2) === 'pg_catalog';
-  if (keyAt(tokens, index + 1) === '(' && vocabulary.builtinFunctions.has(word))
-    return !vocabulary.ownFunctions.has(word);
+  // A type's name can be called too, as a cast.
+  const isCallable = vocabulary.builtinFunctions.has(word) || vocabulary.builtinTypes.has(word);
+  if (keyAt(tokens, index + 1) === '(' && isCallable) return !vocabulary.ownFunctions.has(word);
   return vocabulary.builtinTypes.has(word) && standsAsType(fragment, pieces, index, grammar);
 }
 

@@ -52,11 +52,10 @@ function isSameProblem(failure: Failure, known: Draft): boolean {
   const namesSubject = (): boolean => mentions(failure.subject ?? '', known.subject);
   if (failure.kind !== 'restore-fails') {
     const [first = 0, last = Number.POSITIVE_INFINITY] = failure.lines ?? [];
-    return (
-      known.object === failure.object &&
-      known.line !== undefined &&
-      ((known.line >= first && known.line <= last) || namesSubject())
-    );
+    if (known.object !== failure.object || known.line === undefined) return false;
+    // A misread word fails with a message about something else, so there the place must do.
+    const isMisread = /^(reserved-in-code|unsettled-in-code|glued-number)$/.test(known.kind);
+    return namesSubject() || (isMisread && known.line >= first && known.line <= last);
   }
   // The restore does not look into bodies, so no finding in code explains its failure.
   if (known.line !== undefined) return false;

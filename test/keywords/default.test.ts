@@ -64,7 +64,7 @@ test('harmless uses are one warning a word, and fail only with --fail-on warning
   const pair = Pair.create(t, {
     versions,
     sql: `create table a (path text); create table b (path text);
-      create function f() returns text language sql as $$ select path || format('%s', 1) || json_object('{a,b}')::json::text from a $$;
+      create function f() returns text language sql as $$ select path || format('%s', 1) || json_object('{a,b}')::json::text || json('1'::text)::text from a $$;
       create function g() returns text language sql as $$ select x from xmltable('/a' passing '<a/>' columns x text path '.') $$;`,
   });
   const { warnings } = pair.check(only).expect(0);
