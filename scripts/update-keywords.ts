@@ -14,7 +14,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { becomeUser, isRoot } from '../src/cluster/owner.js';
+import { becomeUser, isRoot, NOBODY } from '../src/cluster/owner.js';
 import { Workspace } from '../src/cluster/workspace.js';
 import type { Keyword } from '../src/keywords/categories.js';
 import { askKeywords, type KeywordList, type StoredList } from '../src/keywords/sources.js';
@@ -31,7 +31,6 @@ const VERSIONS = [
   '18.7.0-beta.19',
   '19.0.0-beta.20',
 ];
-const NOBODY = 65534;
 
 function download(version: string, folder: string): string {
   mkdirSync(folder);

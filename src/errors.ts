@@ -20,3 +20,12 @@ export function codeOf(error: unknown): string | undefined {
 export function problemsOf(error: unknown): string[] {
   return error instanceof UsageError ? error.problems : [messageOf(error)];
 }
+
+/** For a read whose failure only means that there is nothing to find. */
+export function attempt<Result>(read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}

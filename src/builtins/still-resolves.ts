@@ -2,12 +2,13 @@ import type { BuiltinFunction, BuiltinOperator } from '../catalog/builtins.js';
 import { getOrAdd, once } from '../collections.js';
 import type { Servers } from '../run/context.js';
 import { quoteName } from '../sql/quote.js';
+import { isPolymorphic } from './overloads.js';
 
 const NOT_FOUND = ['42883', '42725', '42601', '42704', '3F000'];
 
 /** A type that a call could pass for a polymorphic parameter. */
 export function sampleType(type: string): string {
-  if (!/^"?any/.test(type)) return type;
+  if (!isPolymorphic(type)) return type;
   if (type.endsWith('array') && !type.endsWith('nonarray')) return 'integer[]';
   return type.endsWith('multirange') ? 'int4multirange' : type.endsWith('range') ? 'int4range' : 'integer';
 }

@@ -1,4 +1,4 @@
-import { becomeUser, isRoot } from '../cluster/owner.js';
+import { becomeUser, isRoot, NOBODY } from '../cluster/owner.js';
 import { Workspace } from '../cluster/workspace.js';
 import { UsageError } from '../errors.js';
 import { CATEGORY_NAMES, incrementalKeywords, type Keyword } from '../keywords/categories.js';
@@ -8,8 +8,6 @@ import { compareText, count } from '../text.js';
 import { parseArguments } from './arguments.js';
 import { OUTPUT_OPTIONS } from './option-table.js';
 import { print } from './output.js';
-
-const NOBODY = 65534;
 
 export async function keywordsCommand(argv: string[], signal: AbortSignal): Promise<number> {
   const args = parseArguments(

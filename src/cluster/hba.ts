@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { attempt } from '../errors.js';
 import type { ClusterFiles } from './cluster.js';
 import { commandOf } from './installation.js';
 import { findFile } from './names.js';
@@ -49,9 +50,5 @@ export function authenticationMethods(path: string, depth = 0): string[] {
 
 /** A file that cannot be read has no rules; the upgrade tool's own start reports it. */
 function orNothing(read: () => string[]): string[] {
-  try {
-    return read();
-  } catch {
-    return [];
-  }
+  return attempt(read) ?? [];
 }

@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { UsageError } from '../errors.js';
+import { attempt, UsageError } from '../errors.js';
 import { anotherRunMessage } from './lock.js';
 import { isServing, readPidFile } from './pid-file.js';
 import { isStillRunning, markerOf } from './processes.js';
@@ -49,11 +49,7 @@ function markersOfWorkspaces(dataDirs: string[]): string[] {
 }
 
 function listOrNothing(root: string): string[] {
-  try {
-    return readdirSync(root).filter((name) => name.startsWith(WORKSPACE_PREFIX));
-  } catch {
-    return [];
-  }
+  return (attempt(() => readdirSync(root)) ?? []).filter((name) => name.startsWith(WORKSPACE_PREFIX));
 }
 
 /** Anyone can write in /tmp, so only a folder that is ours and private is believed. */

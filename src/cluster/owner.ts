@@ -7,6 +7,8 @@ import { findFile } from './names.js';
 // Node has it, and its typings leave it out.
 const posixProcess = process as typeof process & { initgroups: (user: number, extraGroup: number) => void };
 
+export const NOBODY = 65534;
+
 export function isRoot(): boolean {
   return process.geteuid?.() === 0;
 }

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { basename } from 'node:path';
+import { attempt } from '../errors.js';
 import { PROGRAM_NAMES } from './names.js';
 
 /** Everything that a run starts inherits this variable: it is the proof that a process is ours to stop. */
@@ -12,14 +13,6 @@ export interface ProcessInfo {
   parent: number;
   /** Clock ticks since boot: with the pid, it tells a process from a later one of the same number. */
   startTime: string;
-}
-
-function attempt(read: () => string): string | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }
 
 /** Undefined for a process that has ended, even if nobody has reaped it yet. */

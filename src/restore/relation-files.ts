@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { FIRST_USER_OID, findObjects, identify, type ObjectRef } from '../catalog/objects.js';
 import { type Draft, labelOf } from '../checks/check.js';
+import { attempt } from '../errors.js';
 import type { Database } from '../run/context.js';
 
 // The upgrade copies neither temporary relations nor indexes that are not valid.
@@ -31,7 +32,7 @@ export async function judgeRelationFiles({ session, servers }: Database): Promis
     }>(RELATION_FILES);
     return tablespaces.flatMap(({ classId, folder, relations, files }) => {
       if (folder === null) throw new Error('a relation was dropped while its file was being looked for');
-      const present = listOrNothing(join(servers.old.dataDir, folder));
+      const present = new Set(attempt(() => readdirSync(join(servers.old.dataDir, folder))));
       return files.flatMap((file, at) =>
         present.has(file) ? [] : [{ classId, objectId: relations[at] ?? 0, path: folder + file }],
       );
@@ -58,12 +59,4 @@ export async function judgeRelationFiles({ session, servers }: Database): Promis
       }),
     ),
   );
-}
-
-function listOrNothing(folder: string): Set<string> {
-  try {
-    return new Set(readdirSync(folder));
-  } catch {
-    return new Set();
-  }
 }
