@@ -108,7 +108,8 @@ test('a full temporary disk is named', { ...needs(), ...needsMount }, (t) => {
   const pair = Pair.create(t);
   const before = pair.fingerprint();
   const { folder } = mountSmall(t, '64k');
-  for (const spare of [0, 4096, 12288, 20480]) {
+  // A run cannot do without five pages: its journal, and each server's authentication file and socket lock.
+  for (const spare of [0, 1, 2, 3, 4].map((pages) => pages * 4096)) {
     writeFileSync(join(folder, 'filler'), Buffer.alloc(65536 - spare));
     assert.match(
       pair.check([], { env: { TMPDIR: folder } }).expect(2).problems,
