@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { chownSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { AS_OWNER, OWNER } from '../scripts/lab.js';
 import { mountSmall, needsMount } from './support/mounts.js';
-import { named, needs, Pair, withReport } from './support/pair.js';
+import { named, needs, Pair, skipUnless, withReport } from './support/pair.js';
 
 test(
   '--live runs every check under pgbench load, with no failed transaction and no restart',
@@ -68,6 +70,40 @@ test('--live logs in the usual ways, and only to the right server', needs(), (t)
   other.old.start();
   assert.match(live({}, '--host', other.home).expect(2).problems, /is not the one that runs/);
 });
+
+const hasOpenssl = spawnSync('openssl', ['version']).status === 0;
+
+test('--live over TCP uses TLS as PGSSLMODE says', {
+  ...needs('15 17'),
+  ...skipUnless(hasOpenssl, 'openssl'),
+}, async (t) => {
+  const pair = Pair.create(t, { versions: '15 17', sql: `alter role current_user password 'hunter2'` });
+  const certificate = join(pair.old.dataDir, 'server.crt');
+  const request = ['req', '-x509', '-nodes', '-subj', '/CN=localhost', '-keyout', 'server.key', '-out', certificate];
+  execFileSync('openssl', request, { ...AS_OWNER, cwd: pair.old.dataDir, stdio: 'pipe' });
+  writeFileSync(pair.old.file('hba'), 'local all all trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n');
+  pair.old.port = await freePort();
+  pair.old.start('-c ssl=on -c listen_addresses=127.0.0.1');
+  const live = (env, ...args) =>
+    pair.check(['--live', '--host', '127.0.0.1', ...args], { env: { PGPASSWORD: 'hunter2', ...env } });
+  live({}, '--rehearse').expect(0);
+  live({ PGSSLMODE: 'verify-ca', PGSSLROOTCERT: certificate }, '--rehearse').expect(0);
+  assert.match(live({ PGSSLMODE: 'disable' }).expect(2).problems, /no encryption/);
+  assert.match(live({ PGSSLMODE: 'verify-ca' }).expect(2).problems, /self.signed/);
+  assert.match(
+    live({ PGSSLMODE: 'verify-full', PGSSLROOTCERT: certificate }).expect(2).problems,
+    /127.0.0.1 is not in the cert/,
+  );
+  assert.match(live({ PGPASSWORD: 'wrong' }).expect(2).problems, /password authentication failed/);
+});
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
 
 test('--init-new needs no new cluster, and its initdb line makes one that upgrades', needs(), (t) => {
   const pair = Pair.create(t, { initdb: ['-k', '-E', 'LATIN1'] });

@@ -10,6 +10,8 @@ import type { Runtime } from './runtime.js';
 import { findSocket } from './server.js';
 import type { Endpoint } from './session.js';
 
+const NOT_LET_IN = '28000';
+
 /** Logs in to the running old server the way that its own clients do. */
 export async function openLive(runtime: Runtime, cluster: Cluster, settings: Settings): Promise<Server> {
   const endpoint = liveEndpoint(cluster, settings);
@@ -64,7 +66,13 @@ async function logInWithTlsIfNeeded(runtime: Runtime, endpoint: Endpoint): Promi
   if (mode === 'disable') return logIn(runtime, endpoint);
   const withTls = (): Promise<Server> => logIn(runtime, { ...endpoint, tls: tlsOptions(mode) });
   if (mode !== 'prefer' && mode !== 'allow') return withTls();
-  return withTls().catch(() => logIn(runtime, endpoint));
+  return withTls().catch((tlsError: unknown) =>
+    logIn(runtime, endpoint).catch((error: unknown) => {
+      // Where only TLS is let in, the first refusal holds the cause, such as a wrong password.
+      const needsTls = codeOf(error) === NOT_LET_IN && !messageOf(tlsError).includes('does not support SSL');
+      throw needsTls ? tlsError : error;
+    }),
+  );
 }
 
 function tlsOptions(mode: string): ConnectionOptions {
