@@ -132,7 +132,8 @@ function startFailure(cluster: ClusterFiles, log: string): Error {
       `The ${cluster.name} programs in ${cluster.installation.bindir} do not match the data in ${cluster.dataDir}: ${reasonInLog(log)} Check -b and -B against -d and -D.`,
     );
   }
-  return new Error(`the ${cluster.name} server would not start: ${reasonInLog(log)}`);
+  const next = /No space left/.test(log) ? '. Make room there; TMPDIR chooses where our temporary files go.' : '';
+  return new Error(`the ${cluster.name} server would not start: ${reasonInLog(log)}${next}`);
 }
 
 /** The cluster was cleanly shut down when we found it. If a server died in our hands, it is put back that way. */

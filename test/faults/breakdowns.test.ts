@@ -45,22 +45,23 @@ fault(
   (pair) => process.kill(childrenOf(serverPid(pair.old.dataDir))[0], 'SIGKILL'),
   /connection|ECONN|ENOENT|shut|recovery/,
 );
+// The time-outs leave a slow machine room to reach the phase first.
 fault(
   'a server that hangs in mid-scan',
   'scan',
-  ['--timeout', '5'],
+  ['--timeout', '15'],
   (pair) => process.kill(serverPid(pair.old.dataDir), 'SIGSTOP'),
-  /timed out after the 5 s/,
+  /timed out after the 15 s/,
 );
 fault(
   'an upgrade tool that hangs',
   'tool with the old server up',
-  ['--timeout', '8'],
+  ['--timeout', '25'],
   (_, { child }) => {
     const tool = childrenOf(child.pid).find((pid) => readFileSync(`/proc/${pid}/comm`, 'utf8').includes('_upgrade'));
     process.kill(tool, 'SIGSTOP');
   },
-  /timed out after the 8 s/,
+  /timed out after the 25 s/,
 );
 
 test('of two runs at once, the second is refused', needs(), async (t) => {
@@ -113,7 +114,7 @@ test('a full temporary disk is named', { ...needs(), ...needsMount }, (t) => {
     writeFileSync(join(folder, 'filler'), Buffer.alloc(65536 - spare));
     assert.match(
       pair.check([], { env: { TMPDIR: folder } }).expect(2).problems,
-      /no space|ENOSPC/i,
+      /no space.*Make room there/i,
       `${spare} bytes free`,
     );
     assert.deepEqual(
