@@ -24,7 +24,7 @@ function sha256(text: string): string {
   return crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
 }
 
-export function takeFindings(entry: Entry, waivers: Map<string, Finding['waiver']>): Finding[] {
+export function findingsOf(entry: Entry, waivers: Map<string, Finding['waiver']>): Finding[] {
   const ids = sortAndIdentify(entry);
   return entry.findings.map((draft, at) => {
     const id = ids[at] ?? '';

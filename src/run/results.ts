@@ -8,7 +8,7 @@ import { maskPasswords } from '../text.js';
 import { VERSION } from '../version.js';
 import { staleWaivers, waiversInForce } from '../waivers/apply.js';
 import type { Upgrade } from './context.js';
-import { takeFindings } from './findings.js';
+import { findingsOf } from './findings.js';
 import type { Entry, Ledger } from './ledger.js';
 import type { Settings } from './settings.js';
 
@@ -34,7 +34,7 @@ export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[]
   const ran = ledger.entries.map((entry) => ({
     entry,
     hasUnseen: entry.findings.some(({ isUnseen }) => isUnseen),
-    findings: takeFindings(entry, waivers),
+    findings: findingsOf(entry, waivers),
   }));
   const confirmed = ran.flatMap(({ findings }) =>
     findings.filter((finding) => finding.confirmedBy && isOpen(finding, 'error')),

@@ -43,12 +43,17 @@ export async function runUpgradeTool(
     cwd,
     ...toolOutputFolders(target.dataDir).filter((folder) => !before.includes(folder)),
   ];
-  let hasPassed = false;
-  try {
-    const finished = await runProgram(runtime, command);
-    hasPassed = finished.ok;
-    if (hasPassed) return { ...finished, files: new Map() };
+  const stopItsServers = async (): Promise<void> => {
     await stopEverythingMarked(runtime.workspace.marker);
+    for (const cluster of old.isRunning ? [target] : [old, target]) await recoverIfCrashed(runtime, cluster);
+  };
+  try {
+    const finished = await runProgram(runtime, command).catch(async (error: unknown) => {
+      await stopItsServers();
+      throw error;
+    });
+    if (finished.ok) return { ...finished, files: new Map() };
+    await stopItsServers();
     const paths = written().flatMap(filesUnder);
     const logFolder = keepLogs(paths);
     return {
@@ -57,10 +62,6 @@ export async function runUpgradeTool(
       files: new Map(paths.map((path) => [basename(path), readFileSync(path, 'utf8')])),
     };
   } finally {
-    if (!hasPassed) {
-      await stopEverythingMarked(runtime.workspace.marker);
-      for (const cluster of old.isRunning ? [target] : [old, target]) await recoverIfCrashed(runtime, cluster);
-    }
     removeToolOutput(target.dataDir, written());
   }
 }
