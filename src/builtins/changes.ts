@@ -19,12 +19,30 @@ export interface Reshaped extends Builtin {
   lostColumns: string[];
 }
 
+/** A catalog, a view or a function with columns that it did not have. */
+export interface Widened extends Builtin {
+  kind: Reshaped['kind'];
+  gainedColumns: string[];
+  isLonger: boolean;
+}
+
+/** A column of a catalog or a view whose type changes. */
+export interface Retyped {
+  relation: number;
+  number: number;
+  name: string;
+  before: string;
+  after: string;
+}
+
 export interface BuiltinChanges {
   old: Builtins;
   new: Builtins;
   removed: Builtins;
   added: Builtins;
   reshaped: Reshaped[];
+  widened: Widened[];
+  retyped: Retyped[];
   removedSettings: Set<string>;
 }
 
@@ -53,21 +71,45 @@ function missingFrom(these: Builtins, those: Builtins): Builtins {
   };
 }
 
-function reshapedOf<Item extends Builtin & { columns: Column[] | null; rowType?: number }>(
+type RowSource = Omit<Reshaped, 'lostColumns'>;
+
+/** The columns, on both servers, of everything that has columns on both. */
+function rowSourcesOf<Item extends Builtin & { columns: Column[] | null; rowType?: number }>(
   kind: Reshaped['kind'],
   oldItems: Item[],
   newItems: Item[],
   keyOf: (item: Item) => string,
-): Reshaped[] {
+): RowSource[] {
   const newColumns = new Map(newItems.filter(({ columns }) => columns).map((item) => [keyOf(item), item.columns]));
   return oldItems.flatMap((item) => {
-    const before = item.columns;
+    const { oid, schema, name, rowType, columns: before } = item;
     const after = before && newColumns.get(keyOf(item));
-    if (!before || !after || before.every(({ name }, index) => after[index]?.name === name)) return [];
-    const lostColumns = before.map(({ name }) => name).filter((name) => !after.some((column) => column.name === name));
-    return [
-      { oid: item.oid, schema: item.schema, name: item.name, rowType: item.rowType, kind, before, after, lostColumns },
-    ];
+    return before && after ? [{ oid, schema, name, rowType, kind, before, after }] : [];
+  });
+}
+
+function namesOnlyIn(these: Column[], those: Column[]): string[] {
+  return these.map(({ name }) => name).filter((name) => !those.some((column) => column.name === name));
+}
+
+function asReshaped(source: RowSource): Reshaped[] {
+  const { before, after } = source;
+  const isSame = before.every(({ name }, index) => after[index]?.name === name);
+  return isSame ? [] : [{ ...source, lostColumns: namesOnlyIn(before, after) }];
+}
+
+function asWidened({ oid, schema, name, kind, before, after }: RowSource): Widened[] {
+  const gainedColumns = namesOnlyIn(after, before);
+  const isLonger = after.length > before.length;
+  return gainedColumns.length > 0 ? [{ oid, schema, name, kind, gainedColumns, isLonger }] : [];
+}
+
+function retypedIn(source: RowSource): Retyped[] {
+  return source.before.flatMap(({ name, type: before, number }) => {
+    const after = source.after.find((column) => column.name === name)?.type ?? before;
+    return number && after !== before
+      ? [{ relation: source.oid, number, name: `${qualifiedName(source)}.${name}`, before, after }]
+      : [];
   });
 }
 
@@ -88,15 +130,18 @@ export const builtinChanges = once(async (servers: Servers): Promise<BuiltinChan
     builtinsOf(servers.newServer),
     findRemovedSettings(servers),
   ]);
+  const rowSources = [
+    ...rowSourcesOf('relation', before.relations, after.relations, qualifiedName),
+    ...rowSourcesOf('function', before.functions, after.functions, functionSignature),
+  ];
   return {
     old: before,
     new: after,
     removed: missingFrom(before, after),
     added: missingFrom(after, before),
-    reshaped: [
-      ...reshapedOf('relation', before.relations, after.relations, qualifiedName),
-      ...reshapedOf('function', before.functions, after.functions, functionSignature),
-    ],
+    reshaped: rowSources.flatMap(asReshaped),
+    widened: rowSources.flatMap(asWidened),
+    retyped: rowSources.flatMap(retypedIn),
     removedSettings,
   };
 });

@@ -1,4 +1,4 @@
-import type { OwnNames } from '../builtins/body-index.js';
+import type { OwnNames } from '../bodies/body-index.js';
 import type { Session } from '../cluster/session.js';
 import { groupBy } from '../collections.js';
 import { FIRST_USER_OID } from './objects.js';
@@ -25,4 +25,14 @@ export async function readOwnNames(session: Session, names: string[]): Promise<O
     relations: namesOf('relation'),
     columns: new Map(columns.map(([name, owners]) => [name, owners.map(({ owner }) => owner)])),
   };
+}
+
+/** The columns of the user's lasting tables and views of this name, in any schema. */
+export async function readColumnsOfTable(session: Session, table: string): Promise<string[]> {
+  const rows = await session.rows<{ name: string }>(
+    `select attname as name from pg_class c join pg_attribute on attrelid = c.oid
+      where relname = $1 and c.oid >= ${FIRST_USER_OID} and relpersistence <> 't' and attnum > 0 and not attisdropped`,
+    [table],
+  );
+  return rows.map(({ name }) => name);
 }

@@ -58,8 +58,8 @@ export async function databaseDefault(server: Server, database: string, name: st
 }
 
 export const knownSettings = once(async ({ session }: Server) => {
-  const rows = await session.rows<{ name: string; value: string; context: string }>(
-    'select lower(name) as name, setting as value, context from pg_settings',
+  const rows = await session.rows<{ name: string; value: string; context: string; type: string }>(
+    'select lower(name) as name, setting as value, context, vartype as type from pg_settings',
   );
   return new Map(rows.map((row) => [row.name, row]));
 });

@@ -34,6 +34,13 @@ export class Code {
     return DYNAMIC_WORDS.some((word) => this.words.has(word));
   }
 
+  /** Whether a variable wins over a column of its name. Otherwise PL/pgSQL refuses the name, and SQL takes the column. */
+  get prefersVariables(): boolean {
+    return [this.text, ...(this.stored.routine?.settings ?? [])].some((text) =>
+      /variable_conflict[\s=]+use_variable/i.test(text),
+    );
+  }
+
   holdsAnyOf(words: ReadonlySet<string>): boolean {
     for (const word of this.words) if (words.has(word)) return true;
     return false;

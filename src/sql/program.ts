@@ -54,10 +54,19 @@ export interface Variable {
   isCounter?: boolean;
 }
 
+/** A row that goes from a cursor to a variable, in a FETCH or a FOR loop. */
+export interface CursorRead {
+  cursor: string;
+  variable: string;
+  /** How many fragments come before it. */
+  position: number;
+}
+
 export interface Program {
   fragments: Fragment[];
   names: ProceduralName[];
   variables: Variable[];
+  cursorReads: CursorRead[];
   /** The names of the variables, and of the routine's parameters. */
   declared: Set<string>;
   /** Strings that may reach EXECUTE in a way that cannot be followed. */

@@ -20,6 +20,7 @@ export function readProgram(text: string, dialect: Dialect, parameters: string[]
     fragments: [],
     names: [],
     variables: [],
+    cursorReads: [],
     looseStrings: [],
     hasCodeInStrings: false,
     declared: new Set(parameters),

@@ -66,7 +66,15 @@ export function readForHeading(reader: Reader): void {
   }
   if (isArray || isRange) for (const bound of splitTopLevel(tokens, '..', 'by')) reader.add('expression', bound);
   else if (QUERY_STARTS.has(keyAt(tokens, 0))) reader.add('statement', tokens, targets);
-  else readCursorCall(reader, tokens);
+  else {
+    readCursorCall(reader, tokens);
+    noteCursorRead(reader, tokens[0], targets);
+  }
+}
+
+function noteCursorRead({ program }: Reader, cursor: Token | undefined, [variable, more]: string[]): void {
+  if (cursor && variable && !more)
+    program.cursorReads.push({ cursor: cursor.value, variable, position: program.fragments.length });
 }
 
 function readAssignment(reader: Reader): void {
@@ -128,7 +136,7 @@ function readOpen(reader: Reader): void {
   if (!reader.accept('for')) return;
   const isDynamic = reader.accept('execute') || (reader.isOracle && !QUERY_STARTS.has(reader.peek()));
   if (isDynamic) readExecute(reader);
-  else reader.add('statement', reader.until());
+  else reader.add('statement', reader.until(), cursor[0] ? [cursor[0].value] : []);
 }
 
 function readCursorCall(reader: Reader, tokens: Token[]): void {
@@ -148,7 +156,7 @@ function readFetch(reader: Reader): void {
   reader.add('expression', tokens.slice(0, Math.max(from, 0)));
   reader.name(tokens[from + 1]);
   reader.until('into');
-  if (reader.accept('into')) reader.targets();
+  if (reader.accept('into')) noteCursorRead(reader, tokens[from + 1], reader.targets());
 }
 
 /** The language takes INTO and its variables out of a statement before the SQL parser sees it. */

@@ -1,9 +1,9 @@
+import type { BuiltinChanges, Reshaped } from '../builtins/changes.js';
 import type { BuiltinFunction } from '../catalog/builtins.js';
 import { parametersFor } from '../catalog/builtins.js';
 import { groupBy } from '../collections.js';
-import type { Scope, Span } from '../sql/program.js';
 import { keyAt, type Token } from '../sql/tokens.js';
-import type { BuiltinChanges, Reshaped } from './changes.js';
+import type { Site } from './rule.js';
 
 /** The changes between two servers, by the names that code would use. */
 export interface BodyIndex {
@@ -14,15 +14,11 @@ export interface BodyIndex {
   types: Map<string, string>;
   operators: Set<string>;
   narrowed: Map<string, Reshaped>;
-  settings: Set<string>;
 }
 
-export interface BodyUse extends Span {
-  what: 'function' | 'operator' | 'type' | 'relation' | 'column' | 'setting';
+export interface BodyUse extends Site {
+  what: 'function' | 'operator' | 'type' | 'relation' | 'column';
   subject: string;
-  scope?: Scope;
-  /** The statement itself is ready for its absence. */
-  isTolerated?: boolean;
 }
 
 /** Which of the built-ins' names the user has taken for things of their own. */
@@ -60,12 +56,11 @@ export function indexForBodies(changes: BuiltinChanges): BodyIndex {
     narrowed: new Map(
       changes.reshaped.filter(({ lostColumns }) => lostColumns.length > 0).map((source) => [source.name, source]),
     ),
-    settings: changes.removedSettings,
   };
 }
 
-export function wordsOf({ functions, relations, types, narrowed, settings }: BodyIndex): string[] {
-  return [...functions.keys(), ...relations.keys(), ...types.keys(), ...narrowed.keys(), ...settings];
+export function wordsOf({ functions, relations, types, narrowed }: BodyIndex): string[] {
+  return [...functions.keys(), ...relations.keys(), ...types.keys(), ...narrowed.keys()];
 }
 
 /** Whether the name at `at` finds the built-in of that schema, and not something of the user's. */

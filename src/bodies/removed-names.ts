@@ -1,18 +1,16 @@
 import { wordSet } from '../collections.js';
-import { type Fragment, type Program, type Source, spanOf } from '../sql/program.js';
-import { readString } from '../sql/strings.js';
+import { type Fragment, type Program, spanOf } from '../sql/program.js';
+
 import { argumentsAt, isName, keyAt, type Token } from '../sql/tokens.js';
-import { testsVersion } from '../sql/version-test.js';
-import { lostColumnUses } from './body-columns.js';
+
 import { accepts, type BodyIndex, type BodyUse, findsBuiltin, type OwnNames } from './body-index.js';
 
-type Hit = Pick<BodyUse, 'what' | 'subject' | 'isTolerated'> & { token: Token };
+type Hit = Pick<BodyUse, 'what' | 'subject'> & { token: Token };
 
 const BEFORE_A_RELATION = wordSet('from join table update into only');
-const ALTERED_WITH_SETTINGS = wordSet('role user database system function procedure routine');
 
-export function removedUses(program: Program, index: BodyIndex, own: OwnNames): BodyUse[] {
-  const uses = lostColumnUses(program, index, own);
+export function removedNameUses(program: Program, index: BodyIndex, own: OwnNames): BodyUse[] {
+  const uses: BodyUse[] = [];
   for (const fragment of program.fragments) {
     let isInFrom = false;
     fragment.tokens.forEach((token, at) => {
@@ -20,13 +18,11 @@ export function removedUses(program: Program, index: BodyIndex, own: OwnNames): 
       const hit =
         token.kind === 'symbol'
           ? removedOperator(token, index, own)
-          : (removedFunction(fragment, at, index, own) ??
-            removedRelationOrType(fragment, at, isInFrom, index, own) ??
-            removedSetting(fragment, at, index));
+          : (removedFunction(fragment, at, index, own) ?? removedRelationOrType(fragment, at, isInFrom, index, own));
       if (hit) uses.push({ ...hit, ...spanOf(fragment.source, hit.token), scope: fragment.scope });
     });
   }
-  return uses.sort((left, right) => left.start - right.start);
+  return uses;
 }
 
 function removedOperator(token: Token, index: BodyIndex, own: OwnNames): Hit | undefined {
@@ -71,27 +67,4 @@ function removedRelationOrType(
       ({ value }, i) => value === token.value && keyAt(tokens, i + 1) === 'as' && keyAt(tokens, i + 2) === '(',
     );
   return isRelation && !isCteName() ? { token, what: 'relation', subject: token.value } : undefined;
-}
-
-function removedSetting({ tokens, source }: Fragment, at: number, index: BodyIndex): Hit | undefined {
-  const token = tokens[at];
-  if (token?.kind === 'string') return removedSettingInCall(tokens, at, source, index);
-  if (!token || !index.settings.has(token.value) || keyAt(tokens, at + 1) === '.') return undefined;
-  const verbAt = at - (['local', 'session'].includes(keyAt(tokens, at - 1)) ? 2 : 1);
-  const isCommand = verbAt === 0 || (keyAt(tokens, 0) === 'alter' && ALTERED_WITH_SETTINGS.has(keyAt(tokens, 1)));
-  return isCommand && ['set', 'reset', 'show'].includes(keyAt(tokens, verbAt))
-    ? { token, what: 'setting', subject: token.value }
-    : undefined;
-}
-
-function removedSettingInCall(tokens: Token[], at: number, source: Source, index: BodyIndex): Hit | undefined {
-  const token = tokens[at];
-  const callee = keyAt(tokens, at - 1) === '(' ? keyAt(tokens, at - 2) : '';
-  if (!token || (callee !== 'current_setting' && callee !== 'set_config') || keyAt(tokens, at + 1) === '||')
-    return undefined;
-  const subject = readString(source.text, token, source.dialect).text.toLowerCase();
-  if (!index.settings.has(subject)) return undefined;
-  const mayBeMissing = callee === 'current_setting' && keyAt(argumentsAt(tokens, at - 1)[1] ?? [], 0) === 'true';
-  // Unlike a name, a setting is looked up only when its branch of a CASE runs.
-  return { token, what: 'setting', subject, isTolerated: mayBeMissing || testsVersion(tokens, source, new Set()) };
 }

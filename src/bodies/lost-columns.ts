@@ -1,20 +1,9 @@
+import { qualifiedName, type Reshaped } from '../builtins/changes.js';
+import { groupBy } from '../collections.js';
 import { type Fragment, type Program, type Source, spanOf } from '../sql/program.js';
-import { closingBracket, depthChange, isName, keyAt, type Token } from '../sql/tokens.js';
+import { isName, keyAt, type Token } from '../sql/tokens.js';
 import { type BodyIndex, type BodyUse, findsBuiltin, type OwnNames } from './body-index.js';
-import { qualifiedName, type Reshaped } from './changes.js';
-
-/** One SELECT of a statement. */
-interface Level {
-  parent?: Level;
-  selectsAll: boolean;
-}
-
-/** A narrowed catalog where a statement reads from it. */
-interface Mention {
-  source: Reshaped;
-  level: Level;
-  alias?: string;
-}
+import { type Level, levelsOf, type Mention, mentionsIn, otherOwners } from './query-levels.js';
 
 /** Uses of columns that a catalog, a view or a function's result has lost. */
 export function lostColumnUses(program: Program, index: BodyIndex, own: OwnNames): BodyUse[] {
@@ -22,7 +11,7 @@ export function lostColumnUses(program: Program, index: BodyIndex, own: OwnNames
   const add = (text: Source, token: Token, source: Reshaped, scope?: Fragment['scope']): void => {
     uses.push({ ...spanOf(text, token), what: 'column', subject: `${qualifiedName(source)}.${token.value}`, scope });
   };
-  // Variables that hold a whole row of such a catalog.
+  // Variables and cursors that hold a whole row of such a catalog.
   const records = new Map<string, Reshaped>();
   for (const { name, type, source: text } of program.variables) {
     const at = type.findIndex(({ value }) => index.narrowed.get(value)?.kind === 'relation');
@@ -32,10 +21,16 @@ export function lostColumnUses(program: Program, index: BodyIndex, own: OwnNames
     if (!column) records.set(name, source);
     else if (source.lostColumns.includes(column.value)) add(text, column, source);
   }
-  for (const fragment of program.fragments) {
+  const cursorReads = groupBy(program.cursorReads, ({ position }) => position);
+  for (const [position, fragment] of program.fragments.entries()) {
+    for (const { cursor, variable } of cursorReads.get(position) ?? []) {
+      const source = records.get(cursor);
+      if (source) records.set(variable, source);
+      else if (!isDeclaredAsRow(program, variable)) records.delete(variable);
+    }
     const { tokens, into } = fragment;
     const levels = levelsOf(tokens);
-    const mentions = mentionsIn(tokens, levels, index);
+    const mentions = mentionsIn(tokens, levels, index.narrowed);
     const belongsElsewhere = otherOwners(tokens, program, own);
     tokens.forEach((token, at) => {
       if (!isName(token) || keyAt(tokens, at + 1) === '(') return;
@@ -57,45 +52,13 @@ export function lostColumnUses(program: Program, index: BodyIndex, own: OwnNames
 }
 
 function isDeclaredAsRow({ variables }: Program, name: string): boolean {
-  return variables.some((variable) => variable.name === name && keyAt(variable.type, 0) !== 'record');
-}
-
-function levelsOf(tokens: Token[]): Level[] {
-  const enclosing: Level[] = [];
-  let level: Level = { selectsAll: keyAt(tokens, 0) === 'table' };
-  return tokens.map(({ key }, at) => {
-    if (depthChange(key) > 0) enclosing.push(level);
-    else if (depthChange(key) < 0) level = enclosing.pop() ?? level;
-    else if (key === 'select' || key === 'conflict' || key === 'returning')
-      level = { parent: enclosing.at(-1), selectsAll: false };
-    else if (key === '*' && (at === 0 || ['select', '.', ',', 'distinct'].includes(keyAt(tokens, at - 1))))
-      level.selectsAll = true;
-    return level;
-  });
-}
-
-function mentionsIn(tokens: Token[], levels: Level[], index: BodyIndex): Mention[] {
-  return tokens.flatMap(({ value }, at): Mention[] => {
-    const source = index.narrowed.get(value);
-    const level = levels[at];
-    if (!source || !level || keyAt(tokens, at + 1) === '.' || !findsBuiltin(tokens, at, source.schema)) return [];
-    const after = (source.kind === 'function' ? closingBracket(tokens, at + 1) : at) + 1;
-    return [{ source, level, alias: tokens[keyAt(tokens, after) === 'as' ? after + 1 : after]?.value }];
-  });
-}
-
-/** Whether something else in the statement could supply a column of that name. */
-function otherOwners(tokens: Token[], { declared }: Program, own: OwnNames): (column: string) => boolean {
-  let words: Set<string> | undefined;
-  return (column) => {
-    words ??= new Set(tokens.map(({ value }, at) => (keyAt(tokens, at - 1) === 'as' ? `as ${value}` : value)));
-    const isMentioned = (word: string): boolean => words?.has(word) ?? false;
-    return declared.has(column) || isMentioned(`as ${column}`) || (own.columns.get(column) ?? []).some(isMentioned);
-  };
+  return variables.some(
+    (variable) => variable.name === name && !['', 'record', 'refcursor'].includes(keyAt(variable.type, 0)),
+  );
 }
 
 function readsFrom(
-  mention: Mention,
+  mention: Mention<Reshaped>,
   tokens: Token[],
   at: number,
   level: Level | undefined,

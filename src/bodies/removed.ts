@@ -1,0 +1,43 @@
+import { builtinChanges } from '../builtins/changes.js';
+import { readOwnNames } from '../catalog/own-names.js';
+import { once, uniqueBy } from '../collections.js';
+import { type Database, newVersionOf, type Servers } from '../run/context.js';
+import { type BodyUse, indexForBodies, wordsOf } from './body-index.js';
+import { lostColumnUses } from './lost-columns.js';
+import { removedNameUses } from './removed-names.js';
+import { type BodyRule, describeBreak, RULE_VIOLATION } from './rule.js';
+
+const CONDITIONS: Record<BodyUse['what'], string[]> = {
+  function: ['undefined_function', '42883'],
+  operator: ['undefined_function', '42883'],
+  relation: ['undefined_table', '42P01'],
+  column: ['undefined_column', '42703'],
+  type: ['undefined_object', '42704'],
+};
+
+/** Functions, operators, types, catalogs and columns that the new server lacks. */
+export async function removedBuiltinsRule(servers: Servers): Promise<BodyRule> {
+  const index = indexForBodies(await builtinChanges(servers));
+  const words = new Set(wordsOf(index));
+  const escaped = [...index.operators].map((name) => name.replace(/./g, '\\$&'));
+  const operators = escaped.length > 0 ? new RegExp(`(?:${escaped.join('|')})(?![=~])`) : undefined;
+  const columns = [...index.narrowed.values()].flatMap(({ lostColumns }) => lostColumns);
+  const ownNames = once(({ session }: Database) => readOwnNames(session, [...words, ...index.operators, ...columns]));
+  return {
+    words,
+    mayApply: (code) => code.mayRunSql || code.holdsAnyOf(words) || (operators?.test(code.text) ?? false),
+    async inspect(program, code, database) {
+      const own = await ownNames(database);
+      const uses = [...lostColumnUses(program, index, own), ...removedNameUses(program, index, own)];
+      return uniqueBy(uses, ({ start, subject }) => `${start} ${subject}`).map((use) =>
+        describeBreak(code, use, {
+          kind: `removed-${use.what}`,
+          subject: use.subject,
+          cause: `${newVersionOf(servers)} does not have the ${use.what} ${use.subject}`,
+          conditions: [...RULE_VIOLATION, ...CONDITIONS[use.what]],
+          remedy: 'rewrite it with its successor, behind a test of server_version_num until the upgrade.',
+        }),
+      );
+    },
+  };
+}

@@ -1,0 +1,68 @@
+import { builtinChanges } from '../builtins/changes.js';
+import { knownSettings } from '../catalog/settings.js';
+import type { Draft } from '../checks/check.js';
+import type { Server } from '../cluster/login.js';
+import { getOrAdd } from '../collections.js';
+import { newVersionOf, type Servers } from '../run/context.js';
+import { type BodyRule, describeBreak, RULE_VIOLATION } from './rule.js';
+import { type SettingUse, settingUses } from './setting-uses.js';
+
+const REMOVED = [...RULE_VIOLATION, 'undefined_object', '42704'];
+const REFUSED = [...REMOVED, 'invalid_name', '42602', 'data_exception', '22000', 'invalid_parameter_value', '22023'];
+/** An application's own setting whose name is not made of identifiers, such as `request.header.user-agent`. */
+const ODD_NAME = /[^\w.]|(^|\.)\d/;
+const MAYBE_ODD_NAME = /(set_config|current_setting)\s*\(\s*'+(\d|[\w.]{0,200}([^\w.']|\.\d))/i;
+
+/** Settings that the new server lacks, and names and values that only it refuses. */
+export async function settingsRule(servers: Servers): Promise<BodyRule> {
+  const [{ removedSettings }, known] = await Promise.all([builtinChanges(servers), knownSettings(servers.oldServer)]);
+  // A string is judged in its own database, and a time-out would act on the trial itself.
+  const tried = new Set(
+    [...known.values()]
+      .filter(({ name, context, type }) => /user$/.test(context) && type !== 'string' && !name.endsWith('_timeout'))
+      .map(({ name }) => name),
+  );
+  const words = new Set([...removedSettings, ...tried]);
+  const refusals = new Map<string, Promise<string | undefined>>();
+  const refusalOf = ({ name, value }: SettingUse): Promise<string | undefined> | undefined => {
+    const trial = name.includes('.') && ODD_NAME.test(name) ? '' : tried.has(name) ? value : undefined;
+    return trial === undefined
+      ? undefined
+      : getOrAdd(refusals, `${name}=${trial}`, () => newRefusal(servers, name, trial));
+  };
+  const version = newVersionOf(servers);
+  return {
+    words,
+    mayApply: (code) => code.mayRunSql || code.holdsAnyOf(words) || MAYBE_ODD_NAME.test(code.text),
+    async inspect(program, code) {
+      const findings: Draft[] = [];
+      for (const use of settingUses(program)) {
+        const isRemoved = removedSettings.has(use.name);
+        const refusal = isRemoved ? undefined : await refusalOf(use);
+        if (!isRemoved && !refusal) continue;
+        findings.push(
+          describeBreak(code, use, {
+            kind: isRemoved ? 'removed-setting' : 'rejected-setting',
+            subject: use.name,
+            cause: isRemoved
+              ? `${version} does not have the setting ${use.name}`
+              : `${version} refuses it (${refusal})`,
+            conditions: isRemoved ? REMOVED : REFUSED,
+            remedy: isRemoved
+              ? 'rewrite it with its successor, behind a test of server_version_num until the upgrade.'
+              : 'use a name and a value that both servers accept.',
+          }),
+        );
+      }
+      return findings;
+    },
+  };
+}
+
+/** The value lasts only to the end of the statement that sets it. */
+async function newRefusal({ oldServer, newServer }: Servers, name: string, value: string): Promise<string | undefined> {
+  const tryOn = async ({ session }: Server): Promise<string | undefined> =>
+    (await session.attempt('select set_config($1, $2, true)', [name, value]))?.message;
+  const refusal = await tryOn(newServer);
+  return refusal && !(await tryOn(oldServer)) ? refusal : undefined;
+}
