@@ -4,7 +4,14 @@ import { eachNodeTree } from '../catalog/expressions.js';
 import { DEFAULT_COLLATION, FIRST_USER_OID, type ObjectRef } from '../catalog/objects.js';
 import { once } from '../collections.js';
 import type { Database, Servers } from '../run/context.js';
-import { builtinChanges, functionSignature, operatorSignature, qualifiedName, type Reshaped } from './changes.js';
+import {
+  builtinChanges,
+  functionSignature,
+  operatorSignature,
+  qualifiedName,
+  type Reshaped,
+  type Retyped,
+} from './changes.js';
 import { readNodeTree } from './node-tree.js';
 
 /** An object's use of something that the new server lacks. */
@@ -19,6 +26,9 @@ export interface TreeFacts {
   uses: StoredUse[];
   reshapedSources: (ObjectRef & { source: Reshaped })[];
   collations: (ObjectRef & { collation: number })[];
+  retypedReads: (ObjectRef & { column: Retyped })[];
+  /** Calls of the user's own functions. */
+  ownCalls: (ObjectRef & { routine: number })[];
 }
 
 type Missing = Pick<StoredUse, 'what' | 'subject' | 'overload'>;
@@ -61,8 +71,11 @@ export const missingByOid = once(async (servers: Servers) => {
 /** One pass over a database's stored expressions, for all the checks that need them. */
 export const treeFacts = once(async (database: Database): Promise<TreeFacts> => {
   const { servers } = database;
-  const [missing, { reshaped, removedSettings }] = await Promise.all([missingByOid(servers), builtinChanges(servers)]);
-  const facts: TreeFacts = { uses: [], reshapedSources: [], collations: [] };
+  const [missing, { reshaped, retyped, removedSettings }] = await Promise.all([
+    missingByOid(servers),
+    builtinChanges(servers),
+  ]);
+  const facts: TreeFacts = { uses: [], reshapedSources: [], collations: [], retypedReads: [], ownCalls: [] };
   await eachNodeTree(database, (owner, tree) => {
     const found = readNodeTree(tree);
     const add = (use: Missing | undefined): void => void (use && facts.uses.push({ ...owner, ...use }));
@@ -72,7 +85,10 @@ export const treeFacts = once(async (database: Database): Promise<TreeFacts> => 
       if (oid >= FIRST_USER_OID) continue;
       add(missing.relations.get(oid));
       for (const column of columns) add(missing.columns.get(`${oid}.${column}`));
+      for (const column of retyped)
+        if (column.relation === oid && columns.includes(column.number)) facts.retypedReads.push({ ...owner, column });
     }
+    for (const routine of found.functions) if (routine >= FIRST_USER_OID) facts.ownCalls.push({ ...owner, routine });
     for (const { functionId, text } of found.textCalls) {
       const subject = text.toLowerCase();
       if (missing.settingReaders.has(functionId) && removedSettings.has(subject)) add({ what: 'setting', subject });

@@ -1,4 +1,5 @@
 import { builtinChanges, qualifiedName } from '../builtins/changes.js';
+import { judgeRetypedColumns } from '../builtins/retyped-columns.js';
 import { misplacedColumns } from '../builtins/shifted-columns.js';
 import { stillResolves } from '../builtins/still-resolves.js';
 import { directUses, missingByOid, type StoredUse, treeFacts } from '../builtins/stored-uses.js';
@@ -16,7 +17,12 @@ export const removedBuiltins: Check = {
   description: 'views, expressions and privileges that refer to built-ins which the new server lacks',
   allClear: 'no stored object refers to a removed built-in',
   database: (database) =>
-    allFindings(usesOfMissing(database), shiftedRowSources(database), privilegesOnMissing(database)),
+    allFindings(
+      usesOfMissing(database),
+      shiftedRowSources(database),
+      judgeRetypedColumns(database),
+      privilegesOnMissing(database),
+    ),
 };
 
 async function usesOfMissing(database: Database): Promise<Draft[]> {

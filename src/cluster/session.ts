@@ -31,7 +31,8 @@ export interface SessionOptions {
 }
 
 export type Analysis =
-  { error: pg.DatabaseError; columnTypes?: undefined } | { error?: undefined; columnTypes: number[] };
+  | { error: pg.DatabaseError; columnTypes?: undefined; fields?: undefined }
+  | { error?: undefined; columnTypes: number[]; fields: pg.FieldDef[] };
 
 const CONNECT_LIMIT_MS = 20_000;
 const SILENCE_LIMIT_MS = 660_000;
@@ -147,7 +148,7 @@ export class Session {
           this.client.query(query);
         }),
       );
-      return { columnTypes: fields.map((field) => field.dataTypeID) };
+      return { columnTypes: fields.map((field) => field.dataTypeID), fields };
     } catch (error) {
       if (isAboutTheStatement(error)) return { error };
       throw error;

@@ -12,6 +12,7 @@ import { compileRoutines } from './routines.js';
 import { dumpSchema, restoreSchema } from './schema.js';
 import { type Scratch, startScratch } from './scratch.js';
 import { Stopwatch } from './stopwatch.js';
+import { compareStoredColumns } from './stored-columns.js';
 
 export interface Rehearsed {
   failures: Failure[];
@@ -90,6 +91,7 @@ async function rehearseDatabase(
   result.schemaSeconds.push(dumpSeconds + restoreSeconds);
   add(restored.failures);
   if (!restored.exists) return;
+  add(await compareStoredColumns(database, endpoint));
   const headStart = await readingAhead;
   const [{ failures, routines }] = await stopwatch.time(() => compileRoutines(database, endpoint, headStart));
   result.routines += routines;

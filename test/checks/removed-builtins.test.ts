@@ -99,3 +99,34 @@ scenario('columns that a view reads by position, and that the new server moves',
   probe: `select count(*) from late_column where backend_type = 'client backend'; select count(*) from early_column where pid = pg_backend_pid()`,
   fix: `drop view late_column; create view late_column as select backend_type from pg_stat_activity`,
 });
+
+scenario('a materialized view that stores a column whose type changes', {
+  check: 'removed-builtins',
+  versions: '13 17',
+  sql: `create view locales as select datname, datcollate from pg_database;
+    create table wanted as select 'app'::name as datname, 42 as answer;
+    create materialized view stored as select datcollate as locale, datname, answer from locales join wanted using (datname);
+    create materialized view computed as select coalesce(datcollate, 'C') as locale from pg_database;
+    create materialized view pinned as select datcollate::text, 42 as answer from pg_database where datname = 'app';
+    create materialized view filtered as select datname from locales where datcollate <> 'x' and datname = 'app';
+    create materialized view above as select datname from filtered;
+    create materialized view unfilled as select datcollate from pg_database with no data;`,
+  errors: ['retyped-column public.stored.locale'],
+  warnings: ['retyped-column public.computed.locale'],
+  truth: 'breaks',
+  probe: 'select * from stored, pinned, filtered, above',
+  fix: `drop materialized view stored; create materialized view stored as select 1; refresh materialized view computed with no data`,
+});
+
+scenario('a stored integer that becomes a smallint is misread unless padding hides it', {
+  check: 'removed-builtins',
+  versions: '15 17',
+  sql: Object.entries({ padded: 'attndims, 42::bigint as n', packed: 'attndims, true as b' })
+    .map(([name, columns]) => `create materialized view ${name} as select ${columns} from pg_attribute limit 1;`)
+    .join(''),
+  errors: ['retyped-column public.packed.attndims'],
+  warnings: ['retyped-column public.padded.attndims'],
+  truth: 'breaks',
+  probe: 'select * from padded, packed',
+  fix: 'drop materialized view packed; create view packed as select 1',
+});
