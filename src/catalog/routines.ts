@@ -40,7 +40,7 @@ export function signatureOf({ schema, name, types }: SignatureParts): string {
 }
 
 // Paging by OID needs no open transaction, and the running total bounds memory whatever the routines' sizes.
-const ROUTINES = `
+const routinesWhere = (condition: string): string => `
   select p.oid, p.prokind as kind, p.proargnames as parameters, p.proconfig as settings,
          ${SIGNATURE_PARTS},
          (select lanname from pg_language where oid = p.prolang) as language,
@@ -51,10 +51,17 @@ const ROUTINES = `
     from (select oid, prokind, pronamespace, proname, proargtypes, proargnames, proconfig, prolang, prosrc,
                  sum(octet_length(prosrc)) over (order by oid rows unbounded preceding) - octet_length(prosrc) as bytes_before
             from pg_proc
-           where oid > $1 and octet_length(prosrc) > 0 and pronamespace not in ${UNDUMPED_SCHEMAS}
+           where ${condition} and octet_length(prosrc) > 0 and pronamespace not in ${UNDUMPED_SCHEMAS}
              and prolang not in (select oid from pg_language where lanname in ('c', 'internal'))
            order by oid limit ${BATCH_ROWS}) p
    where bytes_before < ${BATCH_BYTES} order by p.oid`;
+
+const ROUTINES = routinesWhere('oid > $1');
+
+/** Undefined if it has no body as text. */
+export async function readRoutine(session: Session, oid: number): Promise<StoredCode | undefined> {
+  return (await session.rows<RoutineRow>(routinesWhere('oid = $1'), [oid])).map(toStoredCode)[0];
+}
 
 /** The server reads the next batch while the caller works on this one. */
 export async function* routineBatches(session: Session): AsyncGenerator<StoredCode[]> {

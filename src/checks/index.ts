@@ -11,6 +11,7 @@ import { rehearsal } from './rehearsal.js';
 import { removedBuiltins } from './removed-builtins.js';
 import { restore } from './restore.js';
 import { routineBodies } from './routine-bodies.js';
+import { searchPath } from './search-path.js';
 import { settings } from './settings.js';
 import { storage } from './storage.js';
 import { upgradeTool } from './upgrade-tool.js';
@@ -23,6 +24,7 @@ export const CHECKS: Check[] = [
   removedBuiltins,
   routineBodies,
   hiddenObjects,
+  searchPath,
   settings,
   extensions,
   collations,

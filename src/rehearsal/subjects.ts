@@ -1,5 +1,5 @@
 import { type RoutineDetails, readRoutineDetails } from '../catalog/routine-details.js';
-import { routineBatches } from '../catalog/routines.js';
+import { routineBatches, type StoredCode } from '../catalog/routines.js';
 import { defaultSearchPath, parseAssignment } from '../catalog/settings.js';
 import { Code } from '../run/code.js';
 import type { Database } from '../run/context.js';
@@ -17,22 +17,27 @@ export function readingKey({ searchPath, backslashEscapes }: Reading): string {
 }
 
 export async function* subjectBatches(database: Database): AsyncGenerator<Subject[]> {
+  for await (const batch of routineBatches(database.session)) yield await subjectsOf(database, batch);
+}
+
+export async function subjectsOf(database: Database, routines: StoredCode[]): Promise<Subject[]> {
   const { servers, session, name } = database;
-  const [usualPath, dialectOf] = await Promise.all([defaultSearchPath(servers.oldServer, name), dialectsOf(database)]);
-  for await (const batch of routineBatches(session)) {
-    const allDetails = await readRoutineDetails(
+  const [usualPath, dialectOf, allDetails] = await Promise.all([
+    defaultSearchPath(servers.oldServer, name),
+    dialectsOf(database),
+    readRoutineDetails(
       session,
-      batch.flatMap(({ routine }) => routine?.oid ?? []),
-    );
-    yield batch.flatMap((stored): Subject[] => {
-      const dialect = dialectOf(stored);
-      const details = allDetails.get(stored.routine?.oid ?? 0);
-      if (!dialect || !details) return [];
-      const ownPath = stored.routine?.settings
-        .map(parseAssignment)
-        .find((setting) => setting.name === 'search_path')?.value;
-      const code = new Code(stored, stored.text ?? '', dialect);
-      return [{ code, details, searchPath: ownPath ?? usualPath, backslashEscapes: dialect.backslashEscapes }];
-    });
-  }
+      routines.flatMap(({ routine }) => routine?.oid ?? []),
+    ),
+  ]);
+  return routines.flatMap((stored): Subject[] => {
+    const dialect = dialectOf(stored);
+    const details = allDetails.get(stored.routine?.oid ?? 0);
+    if (!dialect || !details) return [];
+    const ownPath = stored.routine?.settings
+      .map(parseAssignment)
+      .find((setting) => setting.name === 'search_path')?.value;
+    const code = new Code(stored, stored.text ?? '', dialect);
+    return [{ code, details, searchPath: ownPath ?? usualPath, backslashEscapes: dialect.backslashEscapes }];
+  });
 }

@@ -1,0 +1,59 @@
+import assert from 'node:assert/strict';
+import { scenario } from '../support/scenario.js';
+
+const immutable = (name, language, body, more = '') =>
+  `create function ${name}(int) returns int language ${language} immutable ${more} as $$ ${body} $$;`;
+const ITEMS = `create table items (a int); insert into items values (1); ${immutable('bump', 'sql', 'select $1 + 1')}`;
+const relatedOf = ({ errors }) => Object.fromEntries(errors.map(({ object, related }) => [object, related]));
+
+scenario('a function that the restore inlines with no search_path', {
+  check: 'search-path',
+  versions: '13 15',
+  sql: `${ITEMS}
+    ${immutable('direct', 'sql', 'select bump($1)')}
+    ${immutable('nested', 'sql', 'select bump($1)')}
+    ${immutable('wrapper', 'sql', 'select public.nested($1)')}
+    ${immutable('pinned', 'sql', 'select bump($1)', 'set search_path = public')}
+    ${immutable('definer', 'sql', 'select bump($1)', 'security definer')}
+    ${immutable('procedural', 'plpgsql', 'begin return bump($1); end')}
+    ${immutable('only_checked', 'sql', 'select bump($1)')}
+    create index by_direct on items (direct(a)); create index by_wrapper on items (a) where wrapper(a) > 0;
+    create index on items (pinned(a), definer(a), procedural(a), bump(a));
+    create table parted (a int default only_checked(1) check (only_checked(a) > 0)) partition by list (direct(a));
+    create materialized view listed as select only_checked(a) from items;`,
+  errors: ['needs-search-path public.direct(integer)', 'needs-search-path public.nested(integer)'],
+  inspect: (result) =>
+    assert.deepEqual(relatedOf(result), {
+      'public.direct(integer)': ['index public.by_direct', 'table public.parted'],
+      'public.nested(integer)': ['index public.by_wrapper'],
+    }),
+  truth: 'upgrade-fails',
+  probe: 'reindex table items; refresh materialized view listed',
+  fix: 'alter function direct set search_path = public; alter function nested set search_path = public',
+});
+
+scenario('a function that REFRESH and REINDEX will run with no search_path', {
+  check: 'search-path',
+  versions: '15 17',
+  sql: `${ITEMS} create schema shop; create table shop.prices (n int);
+    ${immutable('indexed', 'plpgsql', 'begin return bump($1); end')}
+    ${immutable('priced', 'plpgsql', 'declare n int; begin select count(*) into n from prices; return n; end')}
+    create function standard(n int) returns int language sql return priced(n);
+    ${immutable('qualified', 'plpgsql', 'begin return public.bump($1) + abs(-1); end')}
+    ${immutable('helper', 'plpgsql', 'begin return bump($1); end')}
+    ${immutable('pinned', 'plpgsql', 'begin return public.helper($1); end', 'set search_path = public')}
+    ${immutable('broken_branch', 'plpgsql', 'begin if $1 < 0 then return no_such($1); end if; return 1; end')}
+    ${immutable('only_viewed', 'plpgsql', 'begin return bump($1); end')}
+    create index by_indexed on items (indexed(a)); create index on items (qualified(a), pinned(a), broken_branch(a));
+    create view plain as select only_viewed(a) from items; create view under as select standard(a) from items;
+    set search_path = public, shop; create materialized view totals as table under;`,
+  errors: ['needs-search-path public.indexed(integer)', 'needs-search-path public.priced(integer)'],
+  inspect: (result) =>
+    assert.deepEqual(relatedOf(result), {
+      'public.indexed(integer)': ['index public.by_indexed'],
+      'public.priced(integer)': ['materialized view public.totals'],
+    }),
+  truth: 'breaks',
+  probe: 'set search_path = public, shop; reindex table items; refresh materialized view totals; table plain',
+  fix: 'alter function indexed set search_path = public; alter function priced set search_path = shop',
+});
