@@ -6,7 +6,7 @@ import { FIRST_USER_OID, findObjects, type NamedObject } from './objects.js';
 
 /** Something of the user's that has the name of a new built-in. */
 export interface Namesake extends Signature {
-  kind: 'function' | 'operator' | 'relation' | 'type';
+  kind: 'function' | 'operator' | 'relation' | 'type' | 'text-search';
   name: string;
   schema: string;
   /** "$user" in a search path finds its schema. */
@@ -39,6 +39,30 @@ const ANY_NAMESAKE = `
 export async function findNamesakes(session: Session, census: Census, names: string): Promise<Namesake[]> {
   if (!census.has('pg_operator') && (await session.rows(ANY_NAMESAKE, [names])).length === 0) return [];
   return findObjects<Omit<Namesake, 'named'>>(session, NAMESAKES, [names]);
+}
+
+const TEXT_SEARCH = `(
+  select tableoid as "classId", oid as "objectId", cfgname as name, cfgnamespace as namespace from pg_ts_config
+  union all select tableoid, oid, dictname, dictnamespace from pg_ts_dict) o`;
+
+/** Each version has stemmers for more languages, and users have often made their own under the same name. */
+export async function findTextSearchNamesakes(
+  session: Session,
+  newSession: Session,
+  census: Census,
+): Promise<Namesake[]> {
+  if (!census.has('pg_ts_config') && !census.has('pg_ts_dict')) return [];
+  const key = `"classId" || ' ' || name`;
+  const builtins = `select array_agg(${key}) as keys from ${TEXT_SEARCH} where namespace = 11`;
+  const [before, after] = await Promise.all(
+    [session, newSession].map((each) => each.row<{ keys: string[] }>(builtins)),
+  );
+  return findObjects<Omit<Namesake, 'named'>>(
+    session,
+    `select o.*, 'text-search' as kind, nspname as schema, exists (select from pg_authid where rolname = nspname) as "isRoleSchema"
+       from ${TEXT_SEARCH} join pg_namespace n on n.oid = namespace where ${key} = any($1)`,
+    [after?.keys.filter((name) => !before?.keys.includes(name))],
+  );
 }
 
 export async function readTypeSystem(session: Session): Promise<TypeSystem> {

@@ -1,13 +1,20 @@
 import { findCapturedCall } from '../builtins/captured-calls.js';
 import { builtinChanges, functionSignature } from '../builtins/changes.js';
+import { judgeCasts } from '../builtins/duplicate-casts.js';
 import type { Builtin } from '../catalog/builtins.js';
 import { censusOf } from '../catalog/census.js';
-import { findNamesakes, type Namesake, readRoutineSearchPaths, readTypeSystem } from '../catalog/namesakes.js';
+import {
+  findNamesakes,
+  findTextSearchNamesakes,
+  type Namesake,
+  readRoutineSearchPaths,
+  readTypeSystem,
+} from '../catalog/namesakes.js';
 import { nameSet } from '../catalog/objects.js';
 import { defaultSearchPath, parseList, storedSettings } from '../catalog/settings.js';
 import { once } from '../collections.js';
 import { type Database, newVersionOf, type Servers } from '../run/context.js';
-import type { Check, Draft } from './check.js';
+import { allFindings, type Check, type Draft } from './check.js';
 
 const typeSystem = once(({ session }: Database) => readTypeSystem(session));
 const isSearched = ({ schema }: Builtin): boolean => schema !== 'information_schema';
@@ -18,19 +25,22 @@ const addedNames = once(async (servers: Servers) => {
 
 export const hiddenObjects: Check = {
   id: 'hidden-objects',
-  description: "new built-ins that take over a user's function, operator, table or type",
+  description: "new built-ins that take over a user's function, operator, cast, table or type",
   allClear: 'no new built-in hides anything of yours',
-  async database(database) {
-    const namesakes = await findNamesakes(
-      database.session,
-      await censusOf(database),
-      await addedNames(database.servers),
-    );
-    if (namesakes.length === 0) return [];
-    const paths = await searchPaths(database);
-    return (await Promise.all(namesakes.map((namesake) => judge(database, namesake, paths)))).flat();
-  },
+  database: (database) => allFindings(judgeNamesakes(database), judgeCasts(database)),
 };
+
+async function judgeNamesakes(database: Database): Promise<Draft[]> {
+  const { session, servers } = database;
+  const [census, names] = await Promise.all([censusOf(database), addedNames(servers)]);
+  const namesakes = [
+    ...(await findNamesakes(session, census, names)),
+    ...(await findTextSearchNamesakes(session, servers.newServer.session, census)),
+  ];
+  if (namesakes.length === 0) return [];
+  const paths = await searchPaths(database);
+  return allFindings(...namesakes.map((namesake) => judge(database, namesake, paths)));
+}
 
 async function searchPaths({ name, session, servers }: Database): Promise<string[][]> {
   const stored = (await storedSettings(servers.oldServer))
@@ -93,6 +103,6 @@ async function describeCapture(
     relation: added.relations,
     type: added.types,
   };
-  if (comesFirst || !rivals[namesake.kind].some(isRival)) return undefined;
+  if (comesFirst || (namesake.kind !== 'text-search' && !rivals[namesake.kind].some(isRival))) return undefined;
   return { effect: 'a use with no schema will find the built-in instead', isOrdinary: true };
 }

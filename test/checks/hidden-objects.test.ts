@@ -67,3 +67,25 @@ scenario('a search path that puts pg_catalog last keeps the function', {
   truth: 'clean',
   probe: `select regexp_count('aa', 'a')`,
 });
+
+scenario('a cast that the new server has built in', {
+  check: 'hidden-objects',
+  versions: '17 18',
+  sql: `create function to_int(bytea) returns int language sql as 'select 1'; create cast (bytea as int) with function to_int;
+    create function to_date(bytea) returns date language sql as 'select current_date'; create cast (bytea as date) with function to_date(bytea);`,
+  errors: ['duplicate-cast (pg_catalog.bytea AS integer)'],
+  truth: 'upgrade-fails',
+  fix: 'drop cast (bytea as int)',
+});
+
+scenario('a text search configuration with the name of a new one', {
+  check: 'hidden-objects',
+  versions: '13 15',
+  sql: ['catalan', 'english', 'klingon']
+    .map((name) => `create text search configuration ${name} (copy = simple);`)
+    .join(''),
+  errors: ['hidden-text-search public.catalan'],
+  truth: 'breaks',
+  probe: `select to_tsvector(cfgname::text::regconfig, 'cases') from pg_ts_config where cfgname ~ 'catalan' and oid >= 16384`,
+  fix: 'alter text search configuration catalan rename to own_catalan',
+});
