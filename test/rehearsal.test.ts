@@ -14,15 +14,54 @@ const alone = ['--only', 'rehearsal'];
 scenario('it goes on past errors, and finds what no rule knows', {
   check: 'rehearsal',
   args: ['--rehearse'],
-  versions: '15 17',
-  sql: `create function bump(int) returns int language sql immutable as 'select $1 + 1';
-    create function key_of(int) returns int language sql immutable as 'select bump($1)';
-    create function tag_of(int) returns int language plpgsql immutable as 'begin return $1; end';
-    create table items (a int); create index by_key on items (key_of(a)); create index by_tag on items (tag_of(a));
-    comment on index by_tag is 'fails with its index'; create index fine on items (bump(a)); alter function tag_of stable;`,
-  errors: ['restore-fails public.by_key', 'restore-fails public.by_tag'],
+  versions: '13 15',
+  sql: `create function tag_of(int) returns int language sql immutable as 'select $1 from pg_catalog.pg_am limit 1';
+    create table items (a int); create index by_tag on items (tag_of(a)); alter function tag_of stable;
+    comment on index by_tag is 'fails with its index'; create index fine on items (abs(a));
+    create view by_name as select 'pg_is_in_backup'::regproc::text as name;`,
+  errors: ['restore-fails public.by_name', 'restore-fails public.by_tag'],
   truth: 'upgrade-fails',
-  fix: `alter function tag_of immutable; alter function key_of set search_path = public`,
+  fix: `alter function tag_of immutable; drop view by_name`,
+});
+
+scenario('a materialized view whose query gives another type than its rows have', {
+  check: 'rehearsal',
+  args: ['--rehearse'],
+  versions: '15 17',
+  sql: `create materialized view widest as select max(attndims) as dimensions, true as answer from pg_attribute;
+    create materialized view counted as select count(*)::int as columns from pg_attribute where attndims > 9;`,
+  errors: ['retyped-column public.widest.dimensions'],
+  truth: 'breaks',
+  probe: 'select * from widest, counted',
+});
+
+test('what the rules find is only confirmed by it, whichever object the restore stumbles on', needs('15 18'), (t) => {
+  const pair = Pair.create(t, {
+    versions: '15 18',
+    sql: `create function bump(int) returns int language sql immutable as 'select $1 + 1';
+      create function key_of(int) returns int language sql immutable as 'select bump($1)';
+      create function tag_of(int) returns int language plpgsql immutable as 'begin return $1; end';
+      create table items (a int); create index on items (key_of(a));
+      create table tags (a int, b int generated always as (tag_of(a)) stored); alter function tag_of stable;
+      create table parent (a int, b int not null) partition by list (a);
+      create table part (a int, b int generated always as identity); alter table parent attach partition part for values in (1);
+      create materialized view kept as select attndims, attname from pg_attribute;
+      create function to_int(bytea) returns int language sql as 'select 1'; create cast (bytea as int) with function to_int;
+      create role plain; create database other; alter database other set role = plain;`,
+  });
+  const result = pair.check(['--rehearse']).expect(1);
+  assert.deepEqual(named(result.check('rehearsal').findings), []);
+  assert.deepEqual(
+    result.errors.map(({ kind, confirmedBy }) => `${kind} ${confirmedBy}`).sort(),
+    [
+      'duplicate-cast',
+      'identity-in-partition',
+      'mutable-function',
+      'needs-search-path',
+      'retyped-column',
+      'session-role',
+    ].map((kind) => `${kind} rehearsal`),
+  );
 });
 
 scenario('routines that only the new server rejects, past their syntax', {

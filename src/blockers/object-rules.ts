@@ -1,16 +1,11 @@
 import { directUses } from '../builtins/stored-uses.js';
-import { FIRST_USER_OID, findObjects, identify } from '../catalog/objects.js';
+import { FIRST_USER_OID, identify } from '../catalog/objects.js';
+import type { VersionRule } from '../catalog/version-rules.js';
 import type { Draft } from '../checks/check.js';
-import { type Database, majorsOf, newVersionOf } from '../run/context.js';
+import { type Database, newVersionOf } from '../run/context.js';
 
-interface Rule extends Pick<Draft, 'kind' | 'message'> {
-  /** It applies to an upgrade from before this major to this one or later, as in pg_upgrade's check.c. */
-  changedIn: number;
-  sql: string;
-  remedy: (subject: string) => string;
-}
-
-const RULES: Rule[] = [
+/** As in pg_upgrade's check.c. */
+export const BLOCKING_OBJECTS: VersionRule[] = [
   {
     kind: 'postfix-operator',
     changedIn: 14,
@@ -29,6 +24,7 @@ const RULES: Rule[] = [
   {
     kind: 'nullable-child-column',
     changedIn: 18,
+    needs: 'pg_inherits',
     sql: `select distinct 'pg_class'::regclass::oid as "classId", child.attrelid as "objectId", child.attnum as "subId", child.attname as subject
             from pg_inherits join pg_attribute parent on parent.attrelid = inhparent and parent.attnum > 0 and parent.attnotnull
             join pg_attribute child on child.attrelid = inhrelid and child.attname = parent.attname and not child.attnotnull`,
@@ -37,17 +33,6 @@ const RULES: Rule[] = [
     remedy: (column) => `SET NOT NULL on ${column} in the child table.`,
   },
 ];
-
-export async function judgeByRules({ session, servers }: Database): Promise<Draft[]> {
-  const { from, to } = majorsOf(servers);
-  const findings: Draft[] = [];
-  for (const { kind, sql, message, remedy } of RULES.filter(({ changedIn }) => from < changedIn && to >= changedIn)) {
-    for (const { named, subject } of await findObjects<{ subject: string }>(session, sql)) {
-      findings.push({ ...named, kind, severity: 'error', subject, message, remedy: remedy(subject) });
-    }
-  }
-  return findings;
-}
 
 export async function judgePolymorphics(database: Database): Promise<Draft[]> {
   const uses = (await directUses(database)).filter(({ isPolymorphic }) => isPolymorphic);

@@ -29,6 +29,7 @@ const CATALOGS = [
   ...MAY_DEPEND_ON_NOTHING.map(
     (catalog) => `(select '${catalog}', 1 from ${catalog} where oid::int8 >= ${FIRST_USER_OID} limit 1)`,
   ),
+  `(select 'pg_inherits', 1 from pg_inherits limit 1)`,
 ].join(' union all ');
 
 const COLUMNS = `

@@ -1,7 +1,8 @@
 import { judgeReplicationSettings, judgeReplicationState } from '../blockers/logical-replication.js';
 import { judgeMismatches } from '../blockers/mismatches.js';
-import { judgeByRules, judgePolymorphics } from '../blockers/object-rules.js';
+import { BLOCKING_OBJECTS, judgePolymorphics } from '../blockers/object-rules.js';
 import { judgeStoredTypes } from '../blockers/stored-types.js';
+import { judgeByRules } from '../catalog/version-rules.js';
 import type { Servers, Upgrade } from '../run/context.js';
 import { quoteLiteral, quoteName } from '../sql/quote.js';
 import { allFindings, type Check, type Draft } from './check.js';
@@ -18,7 +19,7 @@ export const blockers: Check = {
   database: (database) =>
     allFindings(
       judgeStoredTypes(database),
-      judgeByRules(database),
+      judgeByRules(database, BLOCKING_OBJECTS),
       judgePolymorphics(database),
       judgeReplicationState(database),
     ),

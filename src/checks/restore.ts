@@ -2,6 +2,8 @@ import { censusOf } from '../catalog/census.js';
 import { installedExtensions } from '../catalog/extensions.js';
 import { FIRST_USER_OID, findObjects } from '../catalog/objects.js';
 import { findPrivilegesOfDroppedRoles } from '../catalog/privileges.js';
+import { judgeByRules } from '../catalog/version-rules.js';
+import { judgeVolatility, REFUSED_DEFINITIONS } from '../restore/definitions.js';
 import { confirmLockOverflows, judgeLockTable } from '../restore/lock-table.js';
 import { judgeNewCluster } from '../restore/new-cluster.js';
 import { judgeRelationFiles } from '../restore/relation-files.js';
@@ -18,6 +20,8 @@ export const restore: Check = {
       droppedRoles(database),
       demotedOwners(database),
       strayObjects(database),
+      judgeByRules(database, REFUSED_DEFINITIONS),
+      judgeVolatility(database),
       judgeRelationFiles(database),
       judgeLockTable(database),
     ),

@@ -5,6 +5,7 @@ import { resetStoredSetting } from '../fixes/settings.js';
 import { type Database, majorsOf, newVersionOf, type Servers } from '../run/context.js';
 import { isPreloadSetting, judgeConfiguration, missingLibraries } from '../settings/configuration.js';
 import { findStoredRejections } from '../settings/rejections.js';
+import { judgeSessionRoles } from '../settings/session-role.js';
 import { allFindings, type Check, type Draft } from './check.js';
 
 export const settings: Check = {
@@ -12,7 +13,12 @@ export const settings: Check = {
   description: 'settings on roles, databases, routines and in files that the new server rejects or lacks',
   allClear: 'the new server accepts every setting',
   cluster: (servers) =>
-    allFindings(onRolesAndDatabases(servers), grantsOnSettings(servers), judgeConfiguration(servers)),
+    allFindings(
+      onRolesAndDatabases(servers),
+      judgeSessionRoles(servers),
+      grantsOnSettings(servers),
+      judgeConfiguration(servers),
+    ),
   database: onRoutines,
 };
 

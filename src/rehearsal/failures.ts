@@ -1,3 +1,4 @@
+import { MISREAD_ROWS } from '../builtins/retyped-columns.js';
 import { confirm, type Draft, labelOf } from '../checks/check.js';
 import { groupBy, unique } from '../collections.js';
 
@@ -49,6 +50,7 @@ function isSameProblem(failure: Failure, known: Draft): boolean {
   if (known.database && failure.database && known.database !== failure.database) return false;
   if (known.kind === 'strict-keyword' || known.kind === 'keyword-in-use' || known.kind === 'reserved-name')
     return false;
+  if (failure.kind === MISREAD_ROWS.kind) return known.kind === failure.kind && known.object === failure.object;
   const namesSubject = (): boolean => mentions(failure.subject ?? '', known.subject);
   if (failure.kind !== 'restore-fails') {
     const [first = 0, last = Number.POSITIVE_INFINITY] = failure.lines ?? [];
@@ -59,6 +61,8 @@ function isSameProblem(failure: Failure, known: Draft): boolean {
   }
   // The restore does not look into bodies, so no finding in code explains its failure.
   if (known.line !== undefined) return false;
+  if (known.kind === 'needs-search-path') return failure.subject?.startsWith(known.subject ?? '\0') ?? false;
+  if (known.kind === 'session-role') return /permission denied|must be /.test(failure.subject ?? '');
   const isSameObject = known.object === failure.object || known.object?.startsWith(`${failure.object}.`);
   if (isSameObject) return failure.objectType !== 'role' || namesSubject();
   // These are found once, and fail whatever needs them.

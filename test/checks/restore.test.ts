@@ -128,3 +128,51 @@ scenario("the new version's folder is already in a tablespace", {
   truth: 'check-fails',
   mend: (pair) => renameSync(pair.leftover, join(pair.home, 'moved')),
 });
+
+const PARTITION = (name, column) => `create table ${name}_parent (a int, b int not null) partition by list (a);
+  create table ${name} (a int, b int not null ${column}); alter table ${name}_parent attach partition ${name} for values in (1);`;
+
+scenario('a generated column under a parent whose column is not', {
+  check: 'restore',
+  versions: '15 17',
+  sql: `${PARTITION('child', 'generated always as (a * 2) stored')}
+    create table both_ways (a int, b int generated always as (a * 2) stored); create table heir () inherits (both_ways);`,
+  errors: ['generated-child-column public.child.b'],
+  truth: 'upgrade-fails',
+  fix: `alter table child_parent detach partition child; alter table child alter b drop expression;
+    alter table child_parent attach partition child for values in (1)`,
+});
+
+scenario('a partition with an identity column of its own', {
+  check: 'restore',
+  versions: '15 17',
+  sql: `${PARTITION('child', 'generated always as identity')}
+    create table numbered (a int, b int generated always as identity) partition by list (a);
+    create table part partition of numbered for values in (1);
+    create table base (b int not null); create table heir (b int generated always as identity); alter table heir inherit base;`,
+  errors: ['identity-in-partition public.child.b'],
+  truth: 'upgrade-fails',
+  fix: 'alter table child alter b drop identity',
+});
+
+scenario('a range type whose multirange has no free name', {
+  check: 'restore',
+  versions: '13 15',
+  sql: `create type floatrange as range (subtype = float8); create table floatmultirange (); 
+    create type span as range (subtype = time); create schema elsewhere; create table elsewhere.span_multirange ();`,
+  errors: ['multirange-name public.floatrange'],
+  truth: 'upgrade-fails',
+  fix: 'alter table floatmultirange rename to floats',
+});
+
+scenario('an index on a function that is no longer immutable', {
+  check: 'restore',
+  sql: `create function tag_of(int) returns int language plpgsql immutable as 'begin return $1; end';
+    create function inlined(int) returns int language sql immutable as 'select $1 + 1';
+    create table items (a int default tag_of(1) check (tag_of(a) > 0));
+    create index by_tag on items (a) where tag_of(a) > 1; create index fine on items (inlined(a));
+    alter function tag_of stable; alter function inlined stable;`,
+  errors: ['mutable-function public.by_tag'],
+  truth: 'upgrade-fails',
+  fix: 'alter function tag_of immutable',
+});

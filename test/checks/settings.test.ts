@@ -68,3 +68,14 @@ scenario('the configuration files give warnings, with the file and the line', {
   mend: (pair) =>
     writeFileSync(join(pair.old.dataDir, 'more.conf'), `shared_preload_libraries = 'pg_stat_statements'\n`),
 });
+
+scenario("a database whose sessions take another role, the upgrade's too", {
+  check: 'settings',
+  sql: `create role plain; create role boss superuser; create role visitor; alter role visitor set role = plain;
+    create database bossed; alter database bossed set role = boss;
+    create database excepted; alter database excepted set role = plain; alter role current_user in database excepted set role = none;
+    create database owned; alter database owned set role = plain;`,
+  errors: ['session-role owned'],
+  truth: 'upgrade-fails',
+  fix: 'alter database owned reset role',
+});

@@ -1,0 +1,28 @@
+import type { Draft } from '../checks/check.js';
+import { type Database, majorsOf } from '../run/context.js';
+import { censusOf } from './census.js';
+import { findObjects } from './objects.js';
+
+/** A change between versions that no catalog shows. Each has a test with the real upgrade. */
+export interface VersionRule extends Pick<Draft, 'kind' | 'message'> {
+  /** It applies to an upgrade from before this major to this one or later. */
+  changedIn: number;
+  /** The catalog that must have rows for the query to be worth running. */
+  needs?: string;
+  /** Returns the address of each object, and a subject. */
+  sql: string;
+  remedy: (subject: string) => string;
+}
+
+export async function judgeByRules(database: Database, rules: VersionRule[]): Promise<Draft[]> {
+  const { from, to } = majorsOf(database.servers);
+  const { has } = await censusOf(database);
+  const findings: Draft[] = [];
+  for (const { kind, changedIn, needs, sql, message, remedy } of rules) {
+    if (from >= changedIn || to < changedIn || (needs && !has(needs))) continue;
+    for (const { named, subject } of await findObjects<{ subject: string }>(database.session, sql)) {
+      findings.push({ ...named, kind, severity: 'error', subject, message, remedy: remedy(subject) });
+    }
+  }
+  return findings;
+}

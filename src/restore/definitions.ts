@@ -1,0 +1,74 @@
+import { callersOf, readRoutineTraits } from '../catalog/called-routines.js';
+import { FIRST_USER_OID, identify } from '../catalog/objects.js';
+import type { VersionRule } from '../catalog/version-rules.js';
+import type { Draft } from '../checks/check.js';
+import type { Database } from '../run/context.js';
+
+const CHILD_COLUMNS = `
+  select distinct c.tableoid as "classId", c.oid as "objectId", child.attnum as "subId", child.attname as subject
+    from pg_inherits join pg_class c on c.oid = inhrelid
+    join pg_attribute parent on parent.attrelid = inhparent and parent.attnum > 0
+    join pg_attribute child on child.attrelid = inhrelid and child.attname = parent.attname`;
+
+/** Definitions that a later version refuses, and that the upgrade tool's check does not look for. */
+export const REFUSED_DEFINITIONS: VersionRule[] = [
+  {
+    kind: 'multirange-name',
+    changedIn: 14,
+    sql: `select r.tableoid as "classId", r.oid as "objectId", t.typname as subject
+            from pg_range join pg_type r on r.oid = rngtypid join pg_type t on t.typnamespace = r.typnamespace and t.typname::text =
+                 case when r.typname ~ 'range' then regexp_replace(r.typname, 'range', 'multirange') else r.typname || '_multirange' end
+           where rngtypid >= ${FIRST_USER_OID}`,
+    message:
+      'PostgreSQL 14 makes a multirange type for each range type, and its name is taken, so the upgrade will fail.',
+    remedy: (name) => `rename ${name}, or this range type.`,
+  },
+  {
+    kind: 'generated-child-column',
+    changedIn: 16,
+    needs: 'pg_inherits',
+    sql: `${CHILD_COLUMNS} where child.attgenerated <> '' and parent.attgenerated = ''`,
+    message:
+      "It is generated and its parent's column is not, which PostgreSQL 16 does not allow, so the upgrade will fail.",
+    remedy: (column) =>
+      `detach the table from its parent, DROP EXPRESSION on ${column}, attach it again, and fill the column with a trigger.`,
+  },
+  {
+    kind: 'identity-in-partition',
+    changedIn: 17,
+    needs: 'pg_inherits',
+    sql: `${CHILD_COLUMNS} where child.attidentity <> '' and relispartition`,
+    message: 'PostgreSQL 17 attaches no partition that has an identity column of its own, so the upgrade will fail.',
+    remedy: (column) => `DROP IDENTITY on ${column} in the partition, and give it a default from a sequence.`,
+  },
+];
+
+/** A function can be made STABLE or VOLATILE after an index was built on it, and nothing notices until a restore. */
+export async function judgeVolatility(database: Database): Promise<Draft[]> {
+  const { session } = database;
+  const callers = (await callersOf(database)).filter(({ role }) => role !== 'materialized view');
+  if (callers.length === 0) return [];
+  const traits = await readRoutineTraits(
+    session,
+    callers.map(({ routine }) => routine),
+  );
+  // Once it is inlined, it is the body that must be immutable.
+  const mutable = new Map(
+    traits
+      .filter(({ isImmutable, isInlined }) => !isImmutable && !isInlined)
+      .map(({ oid, signature }) => [oid, signature]),
+  );
+  return (
+    await identify(
+      session,
+      callers.filter(({ routine }) => mutable.has(routine)),
+    )
+  ).map(({ named, role, routine }) => ({
+    ...named,
+    kind: 'mutable-function',
+    severity: 'error',
+    subject: mutable.get(routine),
+    message: `The ${role} calls ${mutable.get(routine)}, which is no longer IMMUTABLE, so the upgrade will fail when it restores this.`,
+    remedy: 'make the function IMMUTABLE again, or drop what is built on it.',
+  }));
+}

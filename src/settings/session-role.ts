@@ -1,0 +1,45 @@
+import { isCopied } from '../catalog/databases.js';
+import { type StoredSettings, storedSettings } from '../catalog/settings.js';
+import type { Draft } from '../checks/check.js';
+import { upgradeUser } from '../cluster/login.js';
+import { uniqueBy } from '../collections.js';
+import type { Servers } from '../run/context.js';
+
+/** `ALTER DATABASE ... SET role` also applies to the upgrade's own sessions, which must stay a superuser's. */
+export async function judgeSessionRoles({ oldServer, databases, settings }: Servers): Promise<Draft[]> {
+  const user = upgradeUser(settings.username);
+  const roleOf = ({ assignments }: StoredSettings): string | undefined =>
+    assignments.find(({ name }) => name === 'role')?.value;
+  const holders = (await storedSettings(oldServer)).filter((holder) => roleOf(holder) !== undefined);
+  if (holders.length === 0) return [];
+  const plain = await oldServer.session.rows<{ name: string }>(
+    'select rolname as name from pg_authid where not rolsuper',
+  );
+  const inForce = databases.filter(isCopied).flatMap(({ name }) => {
+    const byPrecedence = [
+      [user, name],
+      [user, null],
+      [null, name],
+      [null, null],
+    ];
+    return byPrecedence
+      .flatMap(([role, database]) => holders.filter((holder) => holder.role === role && holder.database === database))
+      .slice(0, 1);
+  });
+  return uniqueBy(inForce, (holder) => holder).flatMap((holder): Draft[] => {
+    const value = roleOf(holder) ?? '';
+    if (!plain.some(({ name }) => name === value)) return [];
+    return [
+      {
+        kind: 'session-role',
+        severity: 'error',
+        objectType: holder.role === null && holder.database !== null ? 'database' : 'role',
+        object: holder.role ?? holder.database ?? 'ALL',
+        database: holder.database ?? undefined,
+        subject: 'role',
+        message: `It sets role to ${value}, who is no superuser. That holds for the upgrade's own sessions too, so they will be denied what they need.`,
+        remedy: 'RESET role on it before the upgrade, and set it again afterwards.',
+      },
+    ];
+  });
+}
