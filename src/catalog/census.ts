@@ -29,14 +29,13 @@ const CATALOGS = [
   ...MAY_DEPEND_ON_NOTHING.map(
     (catalog) => `(select '${catalog}', 1 from ${catalog} where oid::int8 >= ${FIRST_USER_OID} limit 1)`,
   ),
-  `(select 'pg_inherits', 1 from pg_inherits limit 1)`,
 ].join(' union all ');
 
 const COLUMNS = `
-  select distinct atttypid as type, attcollation as collation from pg_attribute where attrelid >= ${FIRST_USER_OID} and attnum > 0
-  union all select typbasetype, typcollation from pg_type where oid >= ${FIRST_USER_OID} and typtype = 'd'
-  union all select rngsubtype, rngcollation from pg_range
-  union all select 0, unnest(partcollation) from pg_partitioned_table`;
+  select distinct atttypid as type, attcollation as collation, attinhcount > 0 as "isInherited" from pg_attribute where attrelid >= ${FIRST_USER_OID} and attnum > 0
+  union all select typbasetype, typcollation, false from pg_type where oid >= ${FIRST_USER_OID} and typtype = 'd'
+  union all select rngsubtype, rngcollation, false from pg_range
+  union all select 0, unnest(partcollation), false from pg_partitioned_table`;
 
 const LISTS = `select array${UNDUMPED_SCHEMAS} as "undumpedSchemas", array(select lanname::text from pg_language) as languages`;
 
@@ -45,7 +44,7 @@ export const censusOf = once(async ({ session, servers }: Database): Promise<Cen
   const flags = optional.map((column) => `bool_or(${column} is not null) as "pg_proc.${column}"`);
   const [catalogs, columns, lists, routines] = await Promise.all([
     session.rows<{ name: string; rows: number }>(CATALOGS),
-    session.rows<{ type: number; collation: number }>(COLUMNS),
+    session.rows<{ type: number; collation: number; isInherited: boolean }>(COLUMNS),
     session.row<Pick<Census, 'undumpedSchemas' | 'languages'>>(LISTS),
     session.row<Record<string, boolean | number | null>>(
       `select count(*)::int as pg_proc, ${flags.join(', ')} from pg_proc where oid >= ${FIRST_USER_OID}`,
@@ -54,6 +53,7 @@ export const censusOf = once(async ({ session, servers }: Database): Promise<Cen
   const present = new Set([
     ...ALWAYS_READ,
     ...catalogs.map(({ name }) => name),
+    ...(columns.some(({ isInherited }) => isInherited) ? ['pg_inherits'] : []),
     ...Object.keys(routines).filter((name) => routines[name]),
   ]);
   return {

@@ -28,13 +28,13 @@ const IDENTIFY = `
          case o.classid when 'pg_proc'::regclass then o.objid::regprocedure::text
                         when 'pg_operator'::regclass then o.objid::regoperator::text
                         else i.identity end as object,
-         (select e.extname
+         case when exists (select from pg_extension where oid >= ${FIRST_USER_OID}) then (select e.extname
             from (select o.classid, o.objid
                   union all
                   select refclassid, refobjid from pg_depend
                    where classid = o.classid and objid = o.objid and deptype in ('a', 'i')) owner
             join pg_depend m on (m.classid, m.objid, m.deptype) = (owner.classid, owner.objid, 'e')
-            join pg_extension e on e.oid = m.refobjid limit 1) as extension
+            join pg_extension e on e.oid = m.refobjid limit 1) end as extension
     from unnest($1::oid[], $2::oid[], $3::int[]) with ordinality r(classid, objid, subid, position)
     left join pg_rewrite w on r.classid = 'pg_rewrite'::regclass and w.oid = r.objid and w.rulename = '_RETURN'
     left join pg_attrdef d on r.classid = 'pg_attrdef'::regclass and d.oid = r.objid,

@@ -22,7 +22,7 @@ export interface Outcome extends Pick<CheckResult, 'fileSystems' | 'downtime' | 
 }
 
 export interface CodeInspector {
-  /** Lower-case words worth a closer look: `code.words` holds those that a body has. */
+  /** Lower-case words worth a closer look: `code.words` holds those that a body has. They may vary only by mode. */
   words: Iterable<string>;
   /** Further words that must tell one `code.outline.shape` from another. */
   grammar?: string[];

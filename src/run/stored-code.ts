@@ -6,14 +6,14 @@ import { readPackageSources } from '../catalog/packages.js';
 import { routineBatches, type StoredCode } from '../catalog/routines.js';
 import { databaseDefault, parseAssignment } from '../catalog/settings.js';
 import type { CodeInspector, Draft } from '../checks/check.js';
-import { once, unique } from '../collections.js';
+import { getOrAdd, once, unique } from '../collections.js';
 import type { Dialect } from '../sql/lexer.js';
-import { Outliner } from '../sql/outline.js';
+import { Lexicon, Outliner } from '../sql/outline.js';
 import { MAX_ROUTINE_BYTES } from '../sql/program.js';
 import { WordSieve } from '../sql/word-sieve.js';
 import { formatBytes } from '../text.js';
 import { Code, DYNAMIC_WORDS } from './code.js';
-import type { Database } from './context.js';
+import type { Database, Servers } from './context.js';
 
 const BODIES_BETWEEN_YIELDS = 40;
 
@@ -21,13 +21,21 @@ export const modeOf = once(async ({ session, servers }: Database) =>
   servers.old.installation.product === 'LightDB' ? readMode(session) : 'off',
 );
 
-/** Reads each body of a database once and shows it to every inspector. Returns their findings, in their order. */
-export async function inspectStoredCode(database: Database, inspectors: CodeInspector[]): Promise<Draft[][]> {
+const lexicons = once((_: Servers) => new Map<string, Lexicon>());
+
+function lexiconOf(inspectors: CodeInspector[]): Lexicon {
   const sieve = new WordSieve(unique([...DYNAMIC_WORDS, ...inspectors.flatMap(({ words }) => [...words])]));
-  const outliner = new Outliner(
+  return new Lexicon(
     inspectors.flatMap(({ grammar = [] }) => grammar),
     sieve,
   );
+}
+
+/** Reads each body of a database once and shows it to every inspector. Returns their findings, in their order. */
+export async function inspectStoredCode(database: Database, inspectors: CodeInspector[]): Promise<Draft[][]> {
+  const lexicon = getOrAdd(lexicons(database.servers), await modeOf(database), () => lexiconOf(inspectors));
+  const { sieve } = lexicon;
+  const outliner = new Outliner(lexicon);
   const dialectOf = await dialectsOf(database);
   const found = inspectors.map((): Draft[] => []);
   const tellAll = (finding: Draft): void => {

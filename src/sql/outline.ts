@@ -29,18 +29,29 @@ const MEANINGFUL = 1;
 const SOUGHT = 2;
 const QUOTED = 0x40000000;
 
-export class Outliner {
+/** The words that tell shapes apart. It is the same for every database of one compatibility mode. */
+export class Lexicon {
   /** By the hash of a word. */
-  private readonly filter = new Uint8Array(FILTER_SIZE);
-  private edges = new Int32Array(0);
+  readonly filter = new Uint8Array(FILTER_SIZE);
 
   constructor(
     keywords: Iterable<string>,
-    private readonly sieve: WordSieve,
+    readonly sieve: WordSieve,
   ) {
     for (const word of [...keywords, ...PROCEDURAL_WORDS])
       this.filter[hashOfWord(word, 0, word.length) % FILTER_SIZE] = MEANINGFUL;
     for (const word of sieve.words) this.filter[hashOfWord(word, 0, word.length) % FILTER_SIZE] = SOUGHT;
+  }
+}
+
+export class Outliner {
+  private readonly filter: Uint8Array;
+  private readonly sieve: WordSieve;
+  private edges = new Int32Array(0);
+
+  constructor({ filter, sieve }: Lexicon) {
+    this.filter = filter;
+    this.sieve = sieve;
   }
 
   outline(text: string, dialect: Dialect): Outline {
