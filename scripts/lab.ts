@@ -19,6 +19,7 @@ import { fileURLToPath } from 'node:url';
 import { libraryFolders, programOf } from '../src/cluster/installation.js';
 import { findFile, type ProgramRole } from '../src/cluster/names.js';
 import { isRoot } from '../src/cluster/owner.js';
+import { attempt } from '../src/errors.js';
 import { CACHE } from './toolchains/index.js';
 import { run } from './toolchains/shell.js';
 
@@ -94,8 +95,9 @@ export class LabCluster {
     if (!existsSync(template)) {
       const draft = `${template}.${process.pid}`;
       this.must('initdb', [...args, '-D', draft]);
-      if (existsSync(template)) rmSync(draft, { recursive: true });
-      else renameSync(draft, template);
+      // Another test process may get there first.
+      attempt(() => renameSync(draft, template));
+      rmSync(draft, { recursive: true, force: true });
     }
     rmSync(this.dataDir, { recursive: true, force: true });
     run('cp', ['-a', template, this.dataDir]);
