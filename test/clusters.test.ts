@@ -172,8 +172,11 @@ test("a database's settings, encoding or name cannot mislead a query", needs('15
     .expect(1);
   assert.equal(result.problems, '');
   assert.deepEqual(
-    result.errors.map(({ database }) => database),
-    ['app', 'caf\ufffd', "host=x dbname='y' \\ 订单", 'legacy', 'win'],
+    result.errors.map(({ kind, database }) => `${kind} ${database}`),
+    [
+      ...['app', 'caf\ufffd', "host=x dbname='y' \\ 订单", 'legacy', 'win'].map((name) => `reserved-name ${name}`),
+      'session-role app',
+    ],
   );
 });
 
