@@ -7,16 +7,22 @@ import { FIRST_USER_OID, type ObjectRef, PG_REWRITE } from './objects.js';
 
 /** An object whose stored expression calls a function of the user's. */
 export interface Caller extends ObjectRef {
-  role: 'index' | 'partition key' | 'generated column' | 'materialized view';
+  role: 'index' | 'partition key' | 'generated column' | 'inherited check' | 'materialized view';
   routine: number;
 }
 
+// The restore validates a child table's checks when it joins it to its parent.
+// A default partition may have no bound to hold them against.
 const PLANNED = `
   select tableoid as "classId", oid as "objectId", case relkind when 'p' then 'partition key' else 'index' end as role
     from pg_class where oid = any($1)
   union all
   select d.tableoid, d.oid, 'generated column' from pg_attrdef d join pg_attribute on (attrelid, attnum) = (adrelid, adnum)
-   where d.oid = any($1) and attgenerated <> ''`;
+   where d.oid = any($1) and attgenerated <> ''
+  union all
+  select k.tableoid, k.oid, 'inherited check' from pg_constraint k join pg_class c on c.oid = conrelid
+   where k.oid = any($1) and convalidated and (relispartition or not conislocal and relkind = 'r')
+     and c.oid not in (select partdefid from pg_partitioned_table)`;
 
 /** The callers whose expressions the server plans or runs by itself: in a restore, a REINDEX or a REFRESH. */
 export const callersOf = once(async (database: Database): Promise<Caller[]> => {

@@ -11,6 +11,8 @@ interface ExpressionColumn {
   /** The SQL that turns it back into text. */
   text: string;
   since?: number;
+  /** Leaves out the rows that the upgrade does not copy. */
+  filter?: string;
   /** Where the row stands for an object of another catalog. */
   owner?: [catalog: string, idColumn: string];
 }
@@ -21,6 +23,11 @@ const asExpression = (catalog: string, column: string, relation: string): Expres
   text: `'SELECT ' || pg_get_expr(${column}, ${relation})`,
 });
 
+const OF_COPIED_INDEX: Partial<ExpressionColumn> = {
+  owner: ['pg_class', 'indexrelid'],
+  filter: `indisready and (indisvalid or (select relkind from pg_class where oid = indexrelid) = 'I')`,
+};
+
 const COLUMNS: ExpressionColumn[] = [
   {
     catalog: 'pg_rewrite',
@@ -30,8 +37,8 @@ const COLUMNS: ExpressionColumn[] = [
   { catalog: 'pg_rewrite', column: 'ev_qual', text: 'null::text' },
   asExpression('pg_attrdef', 'adbin', 'adrelid'),
   asExpression('pg_constraint', 'conbin', 'conrelid'),
-  { ...asExpression('pg_index', 'indexprs', 'indrelid'), owner: ['pg_class', 'indexrelid'] },
-  { ...asExpression('pg_index', 'indpred', 'indrelid'), owner: ['pg_class', 'indexrelid'] },
+  { ...asExpression('pg_index', 'indexprs', 'indrelid'), ...OF_COPIED_INDEX },
+  { ...asExpression('pg_index', 'indpred', 'indrelid'), ...OF_COPIED_INDEX },
   { ...asExpression('pg_partitioned_table', 'partexprs', 'partrelid'), owner: ['pg_class', 'partrelid'] },
   asExpression('pg_policy', 'polqual', 'polrelid'),
   asExpression('pg_policy', 'polwithcheck', 'polrelid'),
@@ -45,10 +52,10 @@ const COLUMNS: ExpressionColumn[] = [
 
 const DEPARSE_BATCH = 100;
 
-function selectFrom({ catalog, column, owner }: ExpressionColumn, value: string): string {
+function selectFrom({ catalog, column, owner, filter = 'true' }: ExpressionColumn, value: string): string {
   const [ownerCatalog, id] = owner ?? [catalog, 'oid'];
   return `select '${ownerCatalog}'::regclass::oid as "classId", ${id} as "objectId", ${value} as value
-            from ${catalog} where ${id} >= ${FIRST_USER_OID} and ${column} is not null`;
+            from ${catalog} where ${id} >= ${FIRST_USER_OID} and ${column} is not null and ${filter}`;
 }
 
 async function columnsIn(database: Database): Promise<ExpressionColumn[]> {

@@ -46,7 +46,9 @@ export const REFUSED_DEFINITIONS: VersionRule[] = [
 /** A function can be made STABLE or VOLATILE after an index was built on it, and nothing notices until a restore. */
 export async function judgeVolatility(database: Database): Promise<Draft[]> {
   const { session } = database;
-  const callers = (await callersOf(database)).filter(({ role }) => role !== 'materialized view');
+  const callers = (await callersOf(database)).filter(
+    ({ role }) => role !== 'materialized view' && role !== 'inherited check',
+  );
   if (callers.length === 0) return [];
   const traits = await readRoutineTraits(
     session,

@@ -57,3 +57,20 @@ scenario('a function that REFRESH and REINDEX will run with no search_path', {
   probe: 'set search_path = public, shop; reindex table items; refresh materialized view totals; table plain',
   fix: 'alter function indexed set search_path = public; alter function priced set search_path = shop',
 });
+
+scenario('a check on a child table is planned in the restore, and an invalid index is not restored', {
+  check: 'search-path',
+  versions: '13 15',
+  sql: `${ITEMS}
+    ${['inherited', 'partitioned', 'unused'].map((name) => immutable(name, 'sql', 'select bump($1)')).join('')}
+    create table parent (a int check (inherited(a) > 0)); create table child () inherits (parent);
+    create table parted (a int check (partitioned(a) > 0)) partition by list (a);
+    create table part partition of parted for values in (1);
+    create table lone (a int check (unused(a) > 0)) partition by list (a); create table rest partition of lone default;
+    insert into items values (1);
+    \\set ON_ERROR_STOP off
+    create unique index concurrently on items (unused(a));`,
+  errors: ['needs-search-path public.inherited(integer)', 'needs-search-path public.partitioned(integer)'],
+  truth: 'upgrade-fails',
+  fix: 'alter function inherited set search_path = public; alter function partitioned set search_path = public',
+});
