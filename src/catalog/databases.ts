@@ -16,6 +16,7 @@ export interface DatabaseInfo extends Locale {
   name: string;
   nameBytes: Buffer;
   allowsConnections: boolean;
+  isTemplate: boolean;
   /** A DROP DATABASE was interrupted. */
   isInvalid: boolean;
 }
@@ -25,7 +26,7 @@ const DATABASES = `
   select d.oid, datname as name, namesend(datname) as "nameBytes", pg_encoding_to_char(encoding) as encoding,
          datcollate as collate, datctype as ctype, coalesce(j ->> 'datlocprovider', 'c') as provider,
          coalesce(j ->> 'datlocale', j ->> 'daticulocale') as "providerLocale",
-         datallowconn as "allowsConnections", datconnlimit = -2 as "isInvalid"
+         datallowconn as "allowsConnections", datistemplate as "isTemplate", datconnlimit = -2 as "isInvalid"
     from pg_database d, to_jsonb(d) j order by datname`;
 
 export function listDatabases(session: Session): Promise<DatabaseInfo[]> {

@@ -29,11 +29,15 @@ export const restore: Check = {
 };
 
 function unusableDatabases({ databases }: Servers): Draft[] {
-  return databases.flatMap(({ name, isInvalid }): Draft[] => {
+  return databases.flatMap(({ name, isInvalid, isTemplate }): Draft[] => {
     const site = { severity: 'error', objectType: 'database', object: name, subject: name } as const;
     if (isInvalid) {
       const message = 'It is invalid, because a DROP DATABASE was interrupted, and the upgrade cannot dump it.';
       return [{ ...site, kind: 'invalid-database', message, remedy: 'run DROP DATABASE on it again.' }];
+    }
+    if (name === 'template1' && !isTemplate) {
+      const message = "It is not marked as a template, so the upgrade will fail when it drops the new cluster's own.";
+      return [{ ...site, kind: 'template-flag', message, remedy: 'ALTER DATABASE template1 IS_TEMPLATE true.' }];
     }
     const message = "Its name holds a line break, which the upgrade cannot put on the dump's command line.";
     return /[\n\r]/.test(name) ? [{ ...site, kind: 'line-break-in-name', message, remedy: 'rename it.' }] : [];

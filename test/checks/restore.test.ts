@@ -176,3 +176,11 @@ scenario('an index on a function that is no longer immutable', {
   truth: 'upgrade-fails',
   fix: 'alter function tag_of immutable',
 });
+
+scenario('a template1 that is not marked as a template', {
+  check: 'restore',
+  sql: 'alter database template1 is_template false; create database model is_template true',
+  errors: ['template-flag template1'],
+  truth: 'upgrade-fails',
+  fix: 'alter database template1 is_template true',
+});
