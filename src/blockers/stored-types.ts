@@ -3,7 +3,7 @@ import { censusOf } from '../catalog/census.js';
 import { FIRST_USER_OID, findObjects, UNDUMPED_SCHEMAS } from '../catalog/objects.js';
 import type { Draft } from '../checks/check.js';
 import { once, uniqueBy } from '../collections.js';
-import { type Database, majorsOf, type Servers } from '../run/context.js';
+import { crosses, type Database, type Servers } from '../run/context.js';
 
 /** The upgrade keeps the OIDs of these objects, so their reg* types may be stored. */
 const STABLE_REG_TYPES = ['regclass', 'regrole', 'regtype', 'regdatabase'];
@@ -11,7 +11,6 @@ const STABLE_REG_TYPES = ['regclass', 'regrole', 'regtype', 'regdatabase'];
 /** The built-in types whose stored values would be wrong afterwards, with their arrays and domains. */
 const unstorableTypes = once(async (servers: Servers) => {
   const { old, removed } = await builtinChanges(servers);
-  const { from, to } = majorsOf(servers);
   const types = new Map<number, { name: string; reason: string; replacement: string }>();
   for (const type of old.types.filter(({ inner }) => inner === 0)) {
     const mark = (reason: string, replacement = 'text'): void =>
@@ -21,7 +20,7 @@ const unstorableTypes = once(async (servers: Servers) => {
     else if (removed.types.includes(type)) mark('which the new server does not have', 'another type');
     else if (type.name.startsWith('reg') && !STABLE_REG_TYPES.includes(type.name))
       mark('which holds OIDs that the upgrade does not keep');
-    else if (type.name === 'aclitem' && from <= 15 && to >= 16) mark('whose stored form changed in PostgreSQL 16');
+    else if (type.name === 'aclitem' && crosses(servers, 16)) mark('whose stored form changed in PostgreSQL 16');
   }
   for (const type of old.types) {
     const inner = types.get(type.inner);

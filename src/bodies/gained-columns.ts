@@ -35,13 +35,14 @@ export async function gainedColumnsRule(servers: Servers): Promise<BodyRule> {
         const levels = levelsOf(tokens);
         const clauses = clausesOf(tokens, levels);
         const mentions = mentionsIn(tokens, levels, sources).filter(({ at }) => clauses[at] === 'from');
+        if (mentions.length === 0) continue;
+        // SQL in a string does not see the routine's variables.
+        const belongsElsewhere = otherOwners(
+          tokens,
+          source.depth > 0 ? NO_VARIABLES : variables,
+          await ownNames(database),
+        );
         for (const { token, subject } of namesOfNewColumns(tokens, levels, clauses, mentions)) {
-          // SQL in a string does not see the routine's variables.
-          const belongsElsewhere = otherOwners(
-            tokens,
-            source.depth > 0 ? NO_VARIABLES : variables,
-            await ownNames(database),
-          );
           if (!belongsElsewhere(token.value)) continue;
           const site = { ...spanOf(source, token), scope };
           findings.push(
@@ -55,7 +56,7 @@ export async function gainedColumnsRule(servers: Servers): Promise<BodyRule> {
             }),
           );
         }
-        if (mentions.length > 0) findings.push(...(await widenedInsert(fragment, mentions, program, code, database)));
+        findings.push(...(await widenedInsert(fragment, mentions, program, code, database)));
       }
       return findings;
     },

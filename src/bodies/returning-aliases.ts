@@ -1,6 +1,6 @@
 import { readColumnsOfTable } from '../catalog/own-names.js';
 import type { Draft } from '../checks/check.js';
-import { majorsOf, newVersionOf, type Servers } from '../run/context.js';
+import { crosses, newVersionOf, type Servers } from '../run/context.js';
 import { spanOf } from '../sql/program.js';
 import { depthChange, keyAt, type Token } from '../sql/tokens.js';
 import { targetOf } from './query-levels.js';
@@ -11,8 +11,7 @@ const VERBS = ['insert', 'update', 'delete', 'merge'];
 
 /** From 18 on RETURNING has an OLD and a NEW of its own, which clash with a trigger's. */
 export function returningAliasesRule(servers: Servers): BodyRule | undefined {
-  const { from, to } = majorsOf(servers);
-  if (from >= 18 || to < 18) return undefined;
+  if (!crosses(servers, 18)) return undefined;
   return {
     words: ['returning'],
     mayApply: (code) => code.words.has('returning') && /\b(old|new)\b/i.test(code.text) && !code.prefersVariables,

@@ -64,11 +64,11 @@ export function readRoutineTraits(session: Session, oids: number[]): Promise<Rou
 /** The function that a call in a body means, unless several could be meant. */
 export async function findCallee(
   session: Session,
-  call: { schema?: string; name: string; argumentCount: number },
+  call: { schema: string; name: string; argumentCount: number },
 ): Promise<number | undefined> {
   const rows = await session.rows<{ oid: number }>(
     `select p.oid from pg_proc p join pg_namespace n on n.oid = pronamespace
-      where proname = $1 and nspname = coalesce($2, nspname) and p.oid >= ${FIRST_USER_OID}
+      where proname = $1 and nspname = $2 and p.oid >= ${FIRST_USER_OID}
         and $3 >= pronargs - pronargdefaults and ($3 <= pronargs or provariadic <> 0)`,
     [call.name, call.schema, call.argumentCount],
   );

@@ -4,7 +4,6 @@ import { FIRST_USER_OID, type ObjectRef } from './objects.js';
 export interface MaterializedUse extends ObjectRef {
   /** The rule that it runs: its own query, or that of a view under it. */
   rule: number;
-  isPopulated: boolean;
 }
 
 // A materialized view under another one is only read, so the search does not go through it.
@@ -15,7 +14,7 @@ const BUILT_ON_RULES = `
     select b.rule, w.ev_class from built b join pg_class c on c.oid = b.relation and c.relkind = 'v'
       join pg_depend d on (d.refclassid, d.refobjid, d.classid) = (c.tableoid, c.oid, 'pg_rewrite'::regclass)
       join pg_rewrite w on w.oid = d.objid and w.rulename = '_RETURN')
-  select c.tableoid as "classId", c.oid as "objectId", rule, relispopulated as "isPopulated"
+  select c.tableoid as "classId", c.oid as "objectId", rule
     from built join pg_class c on c.oid = relation where relkind = 'm' order by 2, 3`;
 
 /** The materialized views whose refresh runs one of these rules. */

@@ -1,5 +1,5 @@
 import type { Draft } from '../checks/check.js';
-import { type Database, majorsOf } from '../run/context.js';
+import { crosses, type Database } from '../run/context.js';
 import { censusOf } from './census.js';
 import { findObjects } from './objects.js';
 
@@ -15,11 +15,10 @@ export interface VersionRule extends Pick<Draft, 'kind' | 'message'> {
 }
 
 export async function judgeByRules(database: Database, rules: VersionRule[]): Promise<Draft[]> {
-  const { from, to } = majorsOf(database.servers);
   const { has } = await censusOf(database);
   const findings: Draft[] = [];
   for (const { kind, changedIn, needs, sql, message, remedy } of rules) {
-    if (from >= changedIn || to < changedIn || (needs && !has(needs))) continue;
+    if (!crosses(database.servers, changedIn) || (needs && !has(needs))) continue;
     for (const { named, subject } of await findObjects<{ subject: string }>(database.session, sql)) {
       findings.push({ ...named, kind, severity: 'error', subject, message, remedy: remedy(subject) });
     }

@@ -1,7 +1,7 @@
 import { type Caller, callersOf } from '../catalog/called-routines.js';
 import { identify, PG_PROC } from '../catalog/objects.js';
 import { groupBy, unique } from '../collections.js';
-import { type Database, majorsOf, newVersionOf } from '../run/context.js';
+import { crosses, type Database, newVersionOf } from '../run/context.js';
 import { PathProbe } from '../search-path/path-probe.js';
 import { type Check, type Draft, labelOf } from './check.js';
 
@@ -36,9 +36,7 @@ export const searchPath: Check = {
 };
 
 async function culpritsUnder(caller: Caller, { servers }: Database, probe: PathProbe): Promise<Culprit[]> {
-  const { from, to } = majorsOf(servers);
-  const isMaintained =
-    from < RESTRICTED_SINCE && to >= RESTRICTED_SINCE && ['index', 'materialized view'].includes(caller.role);
+  const isMaintained = crosses(servers, RESTRICTED_SINCE) && ['index', 'materialized view'].includes(caller.role);
   // Each routine that is reached, and whether the restore's planner reaches it. The map grows while it is walked.
   const reached = new Map([[caller.routine, caller.role !== 'materialized view']]);
   const culprits: Culprit[] = [];

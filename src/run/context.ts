@@ -46,6 +46,12 @@ export function majorsOf(upgrade: Upgrade): { from: number; to: number } {
   return { from: upgrade.old.installation.version.major, to: upgrade.newInstallation.version.major };
 }
 
+/** Whether the upgrade goes from before this major to it or later. */
+export function crosses(upgrade: Upgrade, major: number): boolean {
+  const { from, to } = majorsOf(upgrade);
+  return from < major && to >= major;
+}
+
 /** How many databases are worked on at once. A live server gets few connections unless -j says otherwise. */
 export function concurrencyOf({ jobs, live }: Settings): number {
   return jobs ?? (live ? 1 : Math.min(4, availableParallelism() + 1));

@@ -7,7 +7,7 @@ import { defaultSearchPath } from '../catalog/settings.js';
 import { getOrAdd, unique, uniqueBy } from '../collections.js';
 import { Compiler } from '../rehearsal/compiler.js';
 import { staticStatements } from '../rehearsal/static-statements.js';
-import { type Subject, subjectsOf } from '../rehearsal/subjects.js';
+import { readingKey, type Subject, subjectsOf } from '../rehearsal/subjects.js';
 import type { Database } from '../run/context.js';
 import type { Program } from '../sql/program.js';
 import { argumentsAt, isName, keyAt } from '../sql/tokens.js';
@@ -96,7 +96,7 @@ export class PathProbe {
     const compilerFor = (searchPath: string): Compiler =>
       getOrAdd(
         this.compilers,
-        `${backslashEscapes} ${searchPath}`,
+        readingKey({ searchPath, backslashEscapes }),
         () => new Compiler(this.database, servers.oldServer.endpoint, { searchPath, backslashEscapes }),
       );
     for (const trial of trials) {
@@ -111,7 +111,13 @@ export class PathProbe {
     const calls = fragments.flatMap(({ tokens }) =>
       tokens.flatMap((token, at) =>
         isName(token) && keyAt(tokens, at + 1) === '(' && keyAt(tokens, at - 1) === '.'
-          ? [{ schema: tokens[at - 2]?.value, name: token.value, argumentCount: argumentsAt(tokens, at + 1).length }]
+          ? [
+              {
+                schema: tokens[at - 2]?.value ?? '',
+                name: token.value,
+                argumentCount: argumentsAt(tokens, at + 1).length,
+              },
+            ]
           : [],
       ),
     );

@@ -2,7 +2,7 @@ import { isCopied } from '../catalog/databases.js';
 import { type StoredSettings, storedSettings } from '../catalog/settings.js';
 import type { Draft } from '../checks/check.js';
 import { upgradeUser } from '../cluster/login.js';
-import { uniqueBy } from '../collections.js';
+import { unique } from '../collections.js';
 import type { Servers } from '../run/context.js';
 
 /** `ALTER DATABASE ... SET role` also applies to the upgrade's own sessions, which must stay a superuser's. */
@@ -26,7 +26,7 @@ export async function judgeSessionRoles({ oldServer, databases, settings }: Serv
       .flatMap(([role, database]) => holders.filter((holder) => holder.role === role && holder.database === database))
       .slice(0, 1);
   });
-  return uniqueBy(inForce, (holder) => holder).flatMap((holder): Draft[] => {
+  return unique(inForce).flatMap((holder): Draft[] => {
     const value = roleOf(holder) ?? '';
     if (!plain.some(({ name }) => name === value)) return [];
     return [
