@@ -8,9 +8,8 @@ import type { Servers, Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import { type Inventory, takeInventory } from '../twin/inventory.js';
 import { makeTwin, type TwinFiles } from '../twin/make.js';
-import { upgradeTwin } from '../twin/run-tool.js';
 import { withTwinServers } from '../twin/servers.js';
-import { completeTrial, removeTwin, withUpgradedTwin } from '../twin/trial.js';
+import { removeTwin, tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
 import { watched } from '../twin/watch.js';
 import { unwaivedDrafts } from './findings.js';
 import { type Entry, Ledger, record } from './ledger.js';
@@ -79,7 +78,7 @@ async function tryScripts(upgrade: Upgrade, inventory: Inventory, ledger: Ledger
       ...again.foundByOthers(rehearsal),
       ...untouched.flatMap(({ findings }) => findings.map((it) => ({ ...it }))),
     ];
-    const trial = await completeTrial(twin, await upgradeTwin(twin));
+    const trial = await tryUpgrade(twin);
     const { check } = rehearsal;
     if (check.trial) record(rehearsal, await check.trial(trial, [], known));
     const after = await withUpgradedTwin(trial, async (upgraded) => {
@@ -91,7 +90,7 @@ async function tryScripts(upgrade: Upgrade, inventory: Inventory, ledger: Ledger
     if (!after.ok && failed.size === 0) throw new Error(`after.sql ended early: ${reasonOf(after)}`);
     return { again, stop: before.ok ? undefined : reasonOf(before), failed };
   } finally {
-    if (!upgrade.runtime.signal.aborted) await removeTwin(twin);
+    if (!upgrade.runtime.signal.aborted) removeTwin(twin);
   }
 }
 

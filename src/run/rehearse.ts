@@ -1,17 +1,26 @@
 import type { StepResult } from '../checks/check.js';
+import { toolFlagsOf } from '../cluster/tool-flags.js';
+import { allFinished } from '../collections.js';
 import { messageOf } from '../errors.js';
-import type { Upgrade } from '../model/context.js';
-import type { Inventory } from '../twin/inventory.js';
+import type { Servers, Upgrade } from '../model/context.js';
+import { type Inventory, takeInventory } from '../twin/inventory.js';
 import { makeTwin, type TwinFiles } from '../twin/make.js';
 import { NoTwinError } from '../twin/no-twin.js';
-import { upgradeTwin } from '../twin/run-tool.js';
-import { completeTrial, removeTwin, type Trial, withUpgradedTwin } from '../twin/trial.js';
+import { removeTwin, type Trial, tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
 import { whyNotSelected } from '../twin/wanted.js';
 import { StuckError } from '../twin/watch.js';
 import { type Entry, type Ledger, record, runStep } from './ledger.js';
 
 /** What the servers said of the files, or why they could not. */
 export type TwinPlan = { inventory: Inventory } | { error: unknown };
+
+export function planTwin(servers: Servers): Promise<TwinPlan> {
+  // The upgrade of the twin will need the flags, and the servers leave a core free.
+  return allFinished([takeInventory(servers), toolFlagsOf(servers.runtime, servers.newInstallation)]).then(
+    ([inventory]) => ({ inventory }),
+    (error: unknown) => ({ error }),
+  );
+}
 
 /**
  * Makes the twin, upgrades it while `beside` works on the real clusters, and runs the steps that need it.
@@ -35,8 +44,8 @@ export async function rehearse(
     if (settings.keepScratch) runtime.workspace.keep(files.limits.folder);
     // Only now, since it starts the real servers and so changes the files that were copied.
     besideDone = beside();
-    const toolRun = await upgradeTwin(files).finally(() => besideDone);
-    await runTwinSteps(await completeTrial(files, toolRun), ledger, rehearsal);
+    const [trial] = await allFinished([tryUpgrade(files), besideDone]);
+    await runTwinSteps(trial, ledger, rehearsal);
     rehearsal.rehearsalSeconds = Math.round(performance.now() - startedAt) / 1000;
   } catch (error) {
     runtime.signal.throwIfAborted();
@@ -48,7 +57,7 @@ export async function rehearse(
       settings.insistsOnTwin || (files !== undefined && !(error instanceof NoTwinError)),
     );
   } finally {
-    if (files && !settings.keepScratch && !runtime.signal.aborted) await removeTwin(files);
+    if (files && !settings.keepScratch && !runtime.signal.aborted) removeTwin(files);
   }
 }
 

@@ -7,17 +7,16 @@ import type { Runtime } from '../cluster/runtime.js';
 import { Workspace } from '../cluster/workspace.js';
 import { messageOf, problemsOf, UsageError } from '../errors.js';
 import { type FixScripts, planFixes } from '../fixes/plan.js';
-import type { Upgrade } from '../model/context.js';
+import type { Servers, Upgrade } from '../model/context.js';
 import type { Settings } from '../model/run-options.js';
 import type { CheckOptions } from '../options.js';
 import type { Report } from '../report/types.js';
-import { takeInventory } from '../twin/inventory.js';
 import { NoTwinError } from '../twin/no-twin.js';
 import { unwaivedDrafts } from './findings.js';
 import { Ledger, runStep } from './ledger.js';
 import { prepare } from './prepare.js';
 import { planAndProveFixes } from './prove-fixes.js';
-import { rehearse, type TwinPlan } from './rehearse.js';
+import { planTwin, rehearse, type TwinPlan } from './rehearse.js';
 import { buildReport, emptyReport } from './results.js';
 import { scan } from './scan.js';
 import { withServers } from './servers.js';
@@ -108,27 +107,36 @@ async function runSteps(upgrade: Upgrade, ledger: Ledger, result: Partial<RunRes
   const online = ledger.with('cluster', 'database', 'code', 'conclude');
   const wantsTwin = settings.selected.includes('rehearsal');
   let plan: TwinPlan = { error: new NoTwinError('a cluster may not be started') };
+  let mayStart = true;
   const giveUp = (reason: string): void => {
+    mayStart = false;
     for (const entry of online) entry.problems.push(`not run: ${reason}`);
   };
-  if (!isReady(upgrade)) giveUp('a cluster may not be started');
-  else if (online.length > 0 || wantsTwin || settings.initNew) {
-    await withServers(upgrade, async (servers) => {
-      await scan(servers, ledger);
-      if (wantsTwin)
-        plan = await takeInventory(servers).then(
-          (inventory) => ({ inventory }),
-          (error: unknown) => ({ error }),
-        );
-      else if (settings.fixDir) result.fixes = await planFixes(servers, unwaivedDrafts(ledger, settings.waivers));
-    }).catch((error: unknown) => {
+  const tryWithServers = (use: (servers: Servers) => Promise<void>): Promise<unknown> =>
+    withServers(upgrade, use).catch((error: unknown) => {
       if (error instanceof UsageError) throw error;
       plan = { error };
       giveUp(messageOf(error));
     });
+  if (!isReady(upgrade)) giveUp('a cluster may not be started');
+  // A start of its own is short, and lets the twin be upgraded during the scan.
+  else if (wantsTwin) {
+    await tryWithServers(async (servers) => {
+      plan = await planTwin(servers);
+    });
   }
   runtime.signal.throwIfAborted();
-  await rehearse(upgrade, ledger, plan, () => runAfterStop(upgrade, ledger));
+  await rehearse(upgrade, ledger, plan, async () => {
+    if (mayStart && (online.length > 0 || !upgrade.new)) {
+      await tryWithServers(async (servers) => {
+        await scan(servers, ledger);
+        if (settings.fixDir && !wantsTwin)
+          result.fixes = await planFixes(servers, unwaivedDrafts(ledger, settings.waivers));
+      });
+    }
+    runtime.signal.throwIfAborted();
+    await runAfterStop(upgrade, ledger);
+  });
   runtime.signal.throwIfAborted();
   for (const entry of ledger.entries) entry.isFinished = true;
   // The scripts also mend what was found on the twin.

@@ -1,4 +1,14 @@
-import { closeSync, ftruncateSync, mkdirSync, openSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  copyFileSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  symlinkSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
@@ -7,11 +17,11 @@ import { type ControlData, readControlData } from '../cluster/control-data.js';
 import { findFile } from '../cluster/names.js';
 import type { Runtime } from '../cluster/runtime.js';
 import { startServer } from '../cluster/server.js';
-import { allFinished, sum } from '../collections.js';
+import { sum } from '../collections.js';
 import { attempt, codeOf, messageOf } from '../errors.js';
 import { writeConfiguration } from './configuration.js';
 import type { ClusterInventory } from './inventory.js';
-import { type Locations, type Manifest, manifestOf } from './manifest.js';
+import { type Locations, type Manifest, type ManifestFile, manifestOf } from './manifest.js';
 import { NoTwinError } from './no-twin.js';
 import { parsePosition, redoOf, Wal } from './wal.js';
 
@@ -26,7 +36,9 @@ export interface Side {
 
 const MOST_SLOT_WAL_BYTES = 128n * 2n ** 20n;
 
-const COPIES_IN_FLIGHT = 4;
+const FILES_BETWEEN_YIELDS = 100;
+/** Handing such a file to another thread costs more than copying it. */
+const SMALL_FILE_BYTES = 2 ** 20;
 
 export async function survey(
   runtime: Runtime,
@@ -84,25 +96,10 @@ export async function copyCluster(
   const dataDir = join(folder, real.name);
   for (const path of manifest.folders) mkdirSync(join(folder, path), { recursive: true, mode: 0o700 });
   for (const { path, target } of manifest.links) symlinkSync(join(folder, target), join(folder, path));
-  const pending = manifest.files.entries();
-  await allFinished(
-    Array.from({ length: COPIES_IN_FLIGHT }, async () => {
-      for (const [number, { source, target, bytes, isEmptied, isUnreadable }] of pending) {
-        runtime.signal.throwIfAborted();
-        if (isEmptied || (bytes === 0 && !real.isRunning)) {
-          const file = openSync(join(folder, target), 'wx', isUnreadable ? 0 : 0o600);
-          // A hole of the real size takes no room, and keeps recovery from filling the file with zeros.
-          if (real.isRunning) ftruncateSync(file, bytes);
-          closeSync(file);
-          if (number % 500 === 0) await yieldToEvents();
-        } else {
-          await copyFile(source, join(folder, target)).catch((error: unknown) => {
-            if (!real.isRunning || codeOf(error) !== 'ENOENT') throw error;
-          });
-        }
-      }
-    }),
-  );
+  for (const [number, file] of manifest.files.entries()) {
+    if (number % FILES_BETWEEN_YIELDS === 0) await yieldToEvents(undefined, { signal: runtime.signal });
+    await placeFile(file, join(folder, file.target), real.isRunning);
+  }
   if (inventory.controlFile) writeFileSync(join(dataDir, controlFileOf(real)), inventory.controlFile);
   // Only now: the WAL must reach past every page that was copied.
   await wal.copy(walStart, wal.endAfter(walStart), dataDir, real.isRunning, runtime.signal);
@@ -120,6 +117,26 @@ export async function copyCluster(
     condition: 'stopped',
     isRunning: false,
   };
+}
+
+async function placeFile(
+  { source, bytes, isEmptied, isUnreadable }: ManifestFile,
+  path: string,
+  isLive: boolean,
+): Promise<void> {
+  if (isEmptied || (bytes === 0 && !isLive)) {
+    const file = openSync(path, 'wx', isUnreadable ? 0 : 0o600);
+    // A hole of the real size takes no room, and keeps recovery from filling the file with zeros.
+    if (isLive) ftruncateSync(file, bytes);
+    return closeSync(file);
+  }
+  try {
+    // Without this flag the target is truncated first, and ext4 then writes it to disk at once.
+    if (bytes > SMALL_FILE_BYTES) await copyFile(source, path, constants.COPYFILE_EXCL);
+    else copyFileSync(source, path, constants.COPYFILE_EXCL);
+  } catch (error) {
+    if (!isLive || codeOf(error) !== 'ENOENT') throw error;
+  }
 }
 
 /** Makes the copy of a running server into a cleanly stopped cluster, and takes out the rows that the WAL put in. */

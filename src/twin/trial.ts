@@ -1,9 +1,9 @@
-import { rm } from 'node:fs/promises';
+import { rmSync } from 'node:fs';
 import { isScannable, listDatabases } from '../catalog/databases.js';
 import { messageOf } from '../errors.js';
 import type { TwinFiles } from './make.js';
 import { goOnPastErrors, type Refusals } from './past-errors.js';
-import type { TwinUpgrade } from './run-tool.js';
+import { type TwinUpgrade, upgradeTwin } from './run-tool.js';
 import { withTwinServers } from './servers.js';
 import type { Twin } from './twin.js';
 import { watched } from './watch.js';
@@ -14,8 +14,9 @@ export interface Trial extends Refusals {
   upgrade: TwinUpgrade;
 }
 
-/** Where the tool stopped, this goes on, so that the new side holds all that can be restored. */
-export async function completeTrial(files: TwinFiles, upgrade: TwinUpgrade): Promise<Trial> {
+/** Runs the tool. Where it stopped, this goes on, so that the new side holds all that can be restored. */
+export async function tryUpgrade(files: TwinFiles): Promise<Trial> {
+  const upgrade = await upgradeTwin(files);
   if (upgrade.ok) return { files, upgrade, failures: [], problems: [] };
   const { runtime, limits } = files;
   runtime.progress({ type: 'step', message: 'going on past the errors on the twin' });
@@ -46,6 +47,6 @@ export function withUpgradedTwin<Result>(
   });
 }
 
-export async function removeTwin({ limits }: TwinFiles): Promise<void> {
-  await rm(limits.folder, { recursive: true, force: true });
+export function removeTwin({ limits }: TwinFiles): void {
+  rmSync(limits.folder, { recursive: true, force: true });
 }
