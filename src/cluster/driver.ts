@@ -37,16 +37,21 @@ export function socketFor(path: string | undefined): Socket {
   return path ? Object.assign(socket, { connect: () => Socket.prototype.connect.call(socket, path) }) : socket;
 }
 
-/** Sends Parse and Describe, and no Execute. */
-export function describeOnly(client: pg.Client, text: string): Promise<pg.QueryResult> {
+/** What is sent before this process next waits goes in one write, and wakes the server once. */
+export function holdWrites({ connection: { stream } }: pg.Client): void {
+  if (stream.writableCorked > 0) return;
+  stream.cork();
+  process.nextTick(() => stream.uncork());
+}
+
+/** Sends a Parse for each text, a Describe for the last, and no Execute. The server stops at the first that it refuses. */
+export function describeOnly(client: pg.Client, ...texts: string[]): Promise<pg.QueryResult> {
   return new Promise((resolve, reject) => {
-    const query = new pg.Query(text, (error, result) => (error ? reject(error) : resolve(result)));
+    const query = new pg.Query('', (error, result) => (error ? reject(error) : resolve(result)));
     query.submit = (connection) => {
-      connection.stream.cork();
-      connection.parse({ name: '', text, types: [] }, true);
+      for (const text of texts) connection.parse({ name: '', text, types: [] }, true);
       connection.describe({ type: 'S' }, true);
       connection.sync();
-      connection.stream.uncork();
     };
     client.query(query);
   });

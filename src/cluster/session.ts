@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { codeOf, messageOf } from '../errors.js';
 import { namedAsWritten } from '../sql/result-names.js';
-import { describeOnly, replaceStartup, socketFor } from './driver.js';
+import { describeOnly, holdWrites, replaceStartup, socketFor } from './driver.js';
 import type { DatabaseName, Endpoint } from './endpoint.js';
 import { imposedOn } from './imposed-settings.js';
 import type { Runtime } from './runtime.js';
@@ -83,7 +83,7 @@ export class Session {
   }
 
   async rows<Row extends object>(sql: string, parameters: unknown[] = []): Promise<Row[]> {
-    this.logErrors(true);
+    this.beginRequest(true);
     return namedAsWritten(sql, (await this.answer(this.client.query<Row & pg.QueryResultRow>(sql, parameters))).rows);
   }
 
@@ -95,7 +95,7 @@ export class Session {
 
   /** Hands over each row as it arrives, so that none has to be kept. */
   async each<Row extends object>(sql: string, onRow: (row: Row) => void): Promise<void> {
-    this.logErrors(true);
+    this.beginRequest(true);
     await this.answer(
       new Promise((resolve, reject) => {
         const query = new pg.Query<Row & pg.QueryResultRow>(sql);
@@ -107,7 +107,7 @@ export class Session {
 
   /** Runs our own statement, and returns the server's refusal if there is one. */
   async attempt(sql: string, parameters: unknown[] = []): Promise<pg.DatabaseError | undefined> {
-    this.logErrors(false);
+    this.beginRequest(false);
     try {
       await this.answer(this.client.query(sql, parameters));
       return undefined;
@@ -117,12 +117,17 @@ export class Session {
     }
   }
 
-  /** Has a statement parsed and its names and types resolved. It does not run, but reading a literal can run a domain's CHECK: on a real cluster, send none of a user's. */
-  async analyse(text: string): Promise<Analysis> {
-    this.logErrors(false);
+  /**
+   * Has statements parsed and their names and types resolved, and gives the first refusal or the last one's columns.
+   * They do not run, but reading a literal can run a domain's CHECK: on a real cluster, send none of a user's.
+   */
+  async analyse(...texts: string[]): Promise<Analysis> {
+    this.beginRequest(false);
     try {
       // An escape in a string that is executed can spell a NUL, and the server would take that for the end of the text.
-      const { fields } = await this.answer(describeOnly(this.client, text.replaceAll('\0', ' ')));
+      const { fields } = await this.answer(
+        describeOnly(this.client, ...texts.map((text) => text.replaceAll('\0', ' '))),
+      );
       return { fields };
     } catch (error) {
       if (isAboutTheStatement(error)) return { error };
@@ -140,6 +145,11 @@ export class Session {
     // Waiting for the goodbye keeps "connection reset" out of a live server's log.
     await this.answer(this.client.end(), 1000).catch(() => {});
     this.release();
+  }
+
+  private beginRequest(wantsErrorsLogged: boolean): void {
+    holdWrites(this.client);
+    this.logErrors(wantsErrorsLogged);
   }
 
   /**

@@ -2,6 +2,7 @@ import type pg from 'pg';
 import { openDatabase } from '../catalog/databases.js';
 import type { Endpoint } from '../cluster/endpoint.js';
 import type { Analysis, Session } from '../cluster/session.js';
+import { allFinished } from '../collections.js';
 import type { Database } from '../model/context.js';
 
 /** The settings under which a routine's text is read. */
@@ -10,9 +11,15 @@ export interface Reading {
   backslashEscapes: boolean;
 }
 
+/** It holds their locks until it ends, and the lock table has room for about 64 a session. */
+const STATEMENTS_A_TRANSACTION = 25;
+const MOST_REMEMBERED = 2000;
+const LONGEST_REMEMBERED = 1000;
+
 /** Has a server compile and analyse code, and never run it. It connects when it is first asked. */
 export class Compiler {
   private opening?: Promise<Session>;
+  private readonly accepted = new Set<string>();
 
   constructor(
     private readonly database: Database,
@@ -37,6 +44,19 @@ export class Compiler {
 
   async analyse(text: string): Promise<Analysis> {
     return (await this.session()).analyse(text);
+  }
+
+  /** Far cheaper than a question about each. Statements that it has accepted lately are not sent again. */
+  async acceptsAll(texts: string[]): Promise<boolean> {
+    const session = await this.session();
+    const unseen = texts.filter((text) => !this.accepted.has(text));
+    const asked: Promise<Analysis>[] = [];
+    for (let at = 0; at < unseen.length; at += STATEMENTS_A_TRANSACTION)
+      asked.push(session.analyse(...unseen.slice(at, at + STATEMENTS_A_TRANSACTION)));
+    if ((await allFinished(asked)).some(({ error }) => error)) return false;
+    if (this.accepted.size > MOST_REMEMBERED) this.accepted.clear();
+    for (const text of unseen) if (text.length < LONGEST_REMEMBERED) this.accepted.add(text);
+    return true;
   }
 
   /** Closing also frees the compiled routines, which a server keeps for as long as the session lasts. */

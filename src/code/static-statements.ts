@@ -8,8 +8,6 @@ export interface StaticStatement {
   fragment: Fragment;
   /** With a typed NULL in the place of each variable, so that a server can analyse it by itself. */
   text: string;
-  /** The same for statements that differ only in numbers of one type, and so resolve alike. */
-  key: string;
 }
 
 const ANALYSED = wordSet('select with values table insert update delete merge call (');
@@ -74,36 +72,33 @@ function variableValues(
 function substitute(fragment: Fragment, values: Map<string, string | null>): StaticStatement | undefined {
   const { tokens, source } = fragment;
   let text = fragment.kind === 'statement' ? '' : 'select';
-  let cacheKey = text;
+  // The stretch of the source that is taken over as it stands, and is not in `text` yet.
+  let [from, to] = [-1, -1];
   let columnListEnd = -1;
   let isAfterInsert = false;
   let isInSet = false;
-  for (const [at, token] of tokens.entries()) {
-    const { key } = token;
-    const previous = keyAt(tokens, at - 1);
+  for (let at = 0, previous = ''; at < tokens.length; previous = keyAt(tokens, at++)) {
+    const token = tokens[at] as Token;
+    const { key, start, end } = token;
     const next = keyAt(tokens, at + 1);
     const isColumnList =
       key === '(' && (isAfterInsert || previous === 'conflict' || previous === 'using') && next !== 'select';
     if (isColumnList) columnListEnd = closingBracket(tokens, at);
-    if (['insert', '(', 'select', 'values'].includes(key)) isAfterInsert = key === 'insert';
-    if (['set', 'where', 'from', 'returning'].includes(key)) isInSet = key === 'set';
-    const isColumn = at < columnListEnd || (isInSet && next === '=' && (previous === 'set' || previous === ','));
-    const isLabel = ['.', 'as', '::'].includes(previous) || ['(', '=>', ':='].includes(next);
-    const written = source.text.slice(token.start, token.end);
-    const value = values.get(
-      token.kind === 'parameter' ? written : isName(token) && !isColumn && !isLabel ? token.value : '',
-    );
+    if (key === 'insert' || key === '(' || key === 'select' || key === 'values') isAfterInsert = key === 'insert';
+    if (key === 'set' || key === 'where' || key === 'from' || key === 'returning') isInSet = key === 'set';
+    let value: string | null | undefined;
+    if (token.kind === 'parameter') value = values.get(source.text.slice(start, end));
+    else if (isName(token) && values.has(token.value)) {
+      const isColumn = at < columnListEnd || (isInSet && next === '=' && (previous === 'set' || previous === ','));
+      const isLabel = ['.', 'as', '::'].includes(previous) || ['(', '=>', ':='].includes(next);
+      if (!isColumn && !isLabel) value = values.get(token.value);
+    }
     if (value === null) return undefined;
-    const gap = at > 0 && tokens[at - 1]?.end === token.start ? '' : ' ';
-    text += gap + (value ?? written);
-    cacheKey +=
-      gap +
-      (value ??
-        (token.kind === 'number' && written.length < 10
-          ? written.includes('.')
-            ? '0.0'
-            : written.replace(/^\d+$/, '0')
-          : written));
+    if (value !== undefined || !(start === to || (start === to + 1 && at > 0 && source.text[to] === ' '))) {
+      text += `${source.text.slice(from, to)}${start === to ? '' : ' '}${value ?? ''}`;
+      from = value === undefined ? start : end;
+    }
+    to = end;
   }
-  return { fragment, text, key: cacheKey };
+  return { fragment, text: text + source.text.slice(from, to) };
 }

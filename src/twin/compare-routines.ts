@@ -1,6 +1,5 @@
 import pLimit from 'p-limit';
 import type pg from 'pg';
-import type { AnswerCache } from '../answer-cache.js';
 import type { RoutineDetails } from '../catalog/routine-details.js';
 import type { Analysis } from '../cluster/session.js';
 import type { Code } from '../code/code.js';
@@ -16,26 +15,28 @@ export interface Restored extends Subject {
   newOid: number;
 }
 
-interface Comparison {
+/** A compiler on each side of the twin. */
+export interface Comparison {
   before: Compiler;
   after: Compiler;
-  validators: Map<string, string>;
-  /** The result columns of each statement on the new server, or undefined if it fails there. */
-  answers: AnswerCache<number[] | undefined>;
-  cacheKey: string;
   servers: Servers;
 }
 
-/** Enough to keep the server busy, and few enough that their tokens die young. */
-const ROUTINES_IN_FLIGHT = 8;
+/** Enough to keep the server busy. */
+const ROUTINES_IN_FLIGHT = 32;
 const HANDLES_MISSING_OBJECTS = /^(others|undefined_|syntax_error|42)/;
 
-/** What only the new server rejects. */
-export async function compareRoutines(subjects: Restored[], comparison: Comparison): Promise<Failure[]> {
+/** What only the new server rejects. `compiling` gets whole routines, and `analysing` their statements. */
+export async function compareRoutines(
+  subjects: Restored[],
+  validators: Map<string, string>,
+  compiling: Comparison,
+  analysing: Comparison,
+): Promise<Failure[]> {
   const limit = pLimit(ROUTINES_IN_FLIGHT);
   const [compiled, analysed] = await allFinished([
-    compileFailures(subjects, comparison),
-    allFinished(subjects.map((subject) => limit(() => statementFailures(subject, comparison)))),
+    compileFailures(subjects, validators, compiling),
+    allFinished(subjects.map((subject) => limit(() => statementFailures(subject, analysing)))),
   ]);
   // A syntax error shows in both.
   const isRepeated = (failure: Failure): boolean =>
@@ -48,7 +49,8 @@ export async function compareRoutines(subjects: Restored[], comparison: Comparis
 
 async function compileFailures(
   subjects: Restored[],
-  { before, after, validators, servers }: Comparison,
+  validators: Map<string, string>,
+  { before, after, servers }: Comparison,
 ): Promise<Failure[]> {
   const failures: Failure[] = [];
   for (const [language, group] of groupBy(subjects, ({ code }) => code.stored.language)) {
@@ -84,10 +86,31 @@ function compileFailure(code: Code, error: pg.DatabaseError, servers: Servers): 
   return describe(code, token ?? { start, end: start + 1 }, fragment, error.message, servers);
 }
 
-async function statementFailures({ code, details }: Subject, comparison: Comparison): Promise<Failure[]> {
+function statementsOf({ code, details }: Subject): StaticStatement[] {
   const program = code.stored.language === 'sql' ? undefined : code.program();
-  const statements = program ? staticStatements(program, details) : [];
   code.forget();
+  return program ? staticStatements(program, details) : [];
+}
+
+/** Only text is kept while the server works, so that the tokens die young. Most routines need no second reading. */
+function screen(
+  subject: Subject,
+  { after }: Comparison,
+): [areAccepted: Promise<boolean> | true, returnsQuery: boolean] {
+  const statements = statementsOf(subject);
+  return [statements.length === 0 || after.acceptsAll(statements.map(({ text }) => text)), statements.some(isReturned)];
+}
+
+function isReturned({ fragment }: StaticStatement): boolean {
+  return fragment.use === 'return-query';
+}
+
+async function statementFailures(subject: Subject, comparison: Comparison): Promise<Failure[]> {
+  const { code, details } = subject;
+  const [screening, returnsQuery] = screen(subject, comparison);
+  const areAccepted = await screening;
+  if (areAccepted && !returnsQuery) return [];
+  const statements = statementsOf(subject).filter((statement) => !areAccepted || isReturned(statement));
   const found = await allFinished(statements.map((statement) => newProblemIn(statement, details, comparison)));
   return statements.flatMap(({ fragment }, at) => {
     const message = found[at];
@@ -106,20 +129,20 @@ async function statementFailures({ code, details }: Subject, comparison: Compari
 }
 
 async function newProblemIn(
-  { text, key, fragment }: StaticStatement,
+  { text, fragment }: StaticStatement,
   { resultTypes }: RoutineDetails,
-  comparison: Comparison,
+  { before, after }: Comparison,
 ): Promise<string | undefined> {
-  const { before, after, answers, cacheKey } = comparison;
   const declared = fragment.use === 'return-query' ? resultTypes : null;
   const fits = (types: number[]): boolean =>
     !declared ||
     (types.length === declared.length && declared.every((type, at) => type === null || type === types[at]));
-  const types = await answers.get(cacheKey + key, async () => columnTypesOf(await after.analyse(text)));
+  const analysis = await after.analyse(text);
+  const types = columnTypesOf(analysis);
   if (types && fits(types)) return undefined;
   const today = columnTypesOf(await before.analyse(text));
   if (!today || !fits(today)) return undefined;
-  if (!types) return (await after.analyse(text)).error?.message;
+  if (!types) return analysis.error?.message;
   const column = types.findIndex((type, at) => type !== today[at]) + 1;
   return `structure of query does not match function result type (${column > 0 ? `column ${column} changes its type` : 'it has fewer columns'})`;
 }

@@ -1,14 +1,14 @@
 import pLimit from 'p-limit';
-import { AnswerCache } from '../answer-cache.js';
 import { censusOf } from '../catalog/census.js';
 import { openDatabase } from '../catalog/databases.js';
 import { readRoutineOids, readValidators, signatureKey } from '../catalog/routine-details.js';
+import type { Server } from '../cluster/login.js';
 import { withSession } from '../cluster/session.js';
 import { Compiler } from '../code/compiler.js';
 import { readingKey, subjectBatches } from '../code/subjects.js';
 import { allFinished, groupBy } from '../collections.js';
 import type { Database } from '../model/context.js';
-import { compareRoutines, type Restored } from './compare-routines.js';
+import { type Comparison, compareRoutines, type Restored } from './compare-routines.js';
 import { withoutDomainChecks } from './domain-checks.js';
 import type { Failure } from './failures.js';
 import { loginAs } from './owner-login.js';
@@ -19,6 +19,8 @@ export interface Compiled {
 }
 
 const BATCHES_IN_FLIGHT = 2;
+/** A session keeps what it has compiled, so with more than this each batch is compiled in one of its own. */
+const ROUTINES_A_SESSION = 1000;
 
 /** Compiles every routine of one of the twin's databases on its new side, and asks the old side about those that fail. */
 export async function compileRoutines(database: Database): Promise<Compiled> {
@@ -32,22 +34,23 @@ async function compileAll(database: Database): Promise<Compiled> {
     readValidators(session),
     withSession(openDatabase(servers.runtime, servers.newServer.endpoint, database), readRoutineOids),
   ]);
-  const answers = new AnswerCache<number[] | undefined>();
   const limit = pLimit(BATCHES_IN_FLIGHT);
   const running: Promise<Failure[]>[] = [];
+  // A session is slow until it has read the tables' descriptions, so one that analyses statements is used again.
+  const idle: { key: string; sides: Comparison }[] = [];
+  const isLarge = (await censusOf(database)).routines > ROUTINES_A_SESSION;
   let routines = 0;
 
-  const compare = async (subjects: [Restored, ...Restored[]], cacheKey: string): Promise<Failure[]> => {
-    const [first] = subjects;
-    const [oldLogin, newLogin] = await allFinished([
-      loginAs(servers, servers.oldServer, first.details.owner),
-      loginAs(servers, servers.newServer, first.details.owner),
-    ]);
-    const [before, after] = [new Compiler(database, oldLogin, first), new Compiler(database, newLogin, first)];
+  const compare = async (subjects: [Restored, ...Restored[]], key: string): Promise<Failure[]> => {
+    const known = idle.findIndex((each) => each.key === key);
+    const [used] = known < 0 ? [] : idle.splice(known, 1);
+    const sides = used?.sides ?? (await sidesFor(database, subjects[0]));
+    const compiling = isLarge ? await sidesFor(database, subjects[0]) : undefined;
     try {
-      return await compareRoutines(subjects, { before, after, validators, answers, cacheKey, servers });
+      return await compareRoutines(subjects, validators, compiling ?? sides, sides);
     } finally {
-      await Promise.all([before.close(), after.close()]);
+      idle.unshift({ key, sides });
+      await allFinished([compiling, ...idle.splice(BATCHES_IN_FLIGHT).map((each) => each.sides)].map(close));
     }
   };
 
@@ -68,6 +71,19 @@ async function compileAll(database: Database): Promise<Compiled> {
     }
   } finally {
     await Promise.allSettled(running);
+    await allFinished(idle.map(({ sides }) => close(sides)));
   }
   return { failures: (await Promise.all(running)).flat(), routines };
+}
+
+async function sidesFor(database: Database, subject: Restored): Promise<Comparison> {
+  const { servers } = database;
+  const compilerOn = async (server: Server): Promise<Compiler> =>
+    new Compiler(database, await loginAs(servers, server, subject.details.owner), subject);
+  const [before, after] = await allFinished([compilerOn(servers.oldServer), compilerOn(servers.newServer)]);
+  return { before, after, servers };
+}
+
+function close(sides: Comparison | undefined): Promise<unknown> {
+  return Promise.all([sides?.before.close(), sides?.after.close()]);
 }

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import pg from 'pg';
-import { describeOnly, replaceStartup, socketFor } from '../../src/cluster/driver.js';
+import { describeOnly, holdWrites, replaceStartup, socketFor } from '../../src/cluster/driver.js';
 
 const message = (type, body = '') => {
   const packet = Buffer.from(`${type}0000${body}`, 'latin1');
@@ -49,11 +49,25 @@ test('pg sends its first packet through connection.startup, so ours takes its pl
   assert.equal(received[0].toString('latin1', 8), 'user\0ours\0database\0\xe9\0client_encoding\0SQL_ASCII\0\0');
 });
 
+function typesIn(packets) {
+  const types = [];
+  for (let bytes = Buffer.concat(packets); bytes.length > 0; bytes = bytes.subarray(1 + bytes.readInt32BE(1)))
+    types.push(bytes.toString('latin1', 0, 1));
+  return types;
+}
+
 test('pg sends a query through its submit method, so ours sends no Bind and no Execute', async (t) => {
   const { client, received } = await connectToRecorder(t);
-  await describeOnly(client, 'select 1');
-  const types = [];
-  for (let bytes = Buffer.concat(received.slice(1)); bytes.length > 0; bytes = bytes.subarray(1 + bytes.readInt32BE(1)))
-    types.push(bytes.toString('latin1', 0, 1));
-  assert.deepEqual(types, ['P', 'D', 'S']);
+  holdWrites(client);
+  await describeOnly(client, 'select 1', 'select 2');
+  assert.deepEqual(typesIn(received.slice(1)), ['P', 'P', 'D', 'S']);
+});
+
+test('pg writes to connection.stream, so its writes can be held until the end of the tick', async (t) => {
+  const { client } = await connectToRecorder(t);
+  holdWrites(client);
+  const answer = describeOnly(client, 'select 1');
+  assert.ok(client.connection.stream.writableLength > 0);
+  await answer;
+  assert.equal(client.connection.stream.writableLength, 0);
 });
