@@ -4,10 +4,14 @@ export class WordSieve {
   /** Rules out nearly every word without a map look-up. */
   private readonly filter = new Uint8Array(FILTER_SIZE);
 
+  /** The same from a word's length and its two ends, for when those are known. */
+  private readonly shapes = new Uint8Array(FILTER_SIZE);
+
   constructor(readonly words: string[]) {
     for (const word of words) {
       const hash = hashOfWord(word, 0, word.length);
       this.filter[hash % FILTER_SIZE] = 1;
+      this.shapes[shapeOf(word, 0, word.length)] = 1;
       this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), word]);
     }
   }
@@ -35,6 +39,7 @@ export class WordSieve {
 
   /** The word that this stretch of the text is, if it is sought. */
   wordAt(text: string, start: number, end: number): string | undefined {
+    if (this.shapes[shapeOf(text, start, end)] === 0) return undefined;
     const hash = hashOfWord(text, start, end);
     return this.filter[hash % FILTER_SIZE] === 1 ? this.confirmed(hash, text, start, end) : undefined;
   }
@@ -60,6 +65,11 @@ const FOLDED = new Uint8Array(128).map((_, code) =>
 
 function mix(hash: number, code: number): number {
   return (Math.imul(hash, 0x01000193) + code) & 0x3fffffff;
+}
+
+/** The low five bits of a letter are the same in either case. */
+function shapeOf(text: string, start: number, end: number): number {
+  return (((end - start) & 63) << 10) | ((text.charCodeAt(start) & 31) << 5) | (text.charCodeAt(end - 1) & 31);
 }
 
 /** Ignores the case of ASCII letters. */

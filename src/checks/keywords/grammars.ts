@@ -67,9 +67,9 @@ export const grammarOf = once(async (database: Database) =>
 export const keywordNamesOf = once(async (database: Database): Promise<FoundNames> => {
   const { sought, changes, newSession } = await grammarOf(database);
   if (sought.size === 0) return { names: [], failures: [] };
-  const found = await findKeywordNames(database.codeSession, await censusOf(database), [...sought]);
+  const found = await findKeywordNames(database.session, await censusOf(database), [...sought]);
   const routines = found.names.filter(({ kind, name }) => kind === 'routine' && changes.has(name));
-  await markReachedByCast(database.codeSession, newSession, routines);
+  await markReachedByCast(database.session, newSession, routines);
   return found;
 });
 

@@ -15,7 +15,7 @@ import { HarmlessUses } from './harmless-uses.js';
 import type { WordUse } from './judge-program.js';
 import { judgeProgram } from './judge-program.js';
 import { findSharedKeywordNames, type KeywordName } from './names.js';
-import { plainUses } from './plain-uses.js';
+import { LISTS_TYPES, plainUses } from './plain-uses.js';
 
 const harmlessUses = once((_: Servers) => new HarmlessUses());
 const ownJudge = once((database: Database) => createJudge(database, false));
@@ -42,15 +42,17 @@ export const keywords: Check = {
   async code(database) {
     const grammar = await grammarOf(database);
     return {
-      words: grammar.sought,
+      words: [...grammar.sought, ...LISTS_TYPES],
       async inspect(code) {
         const { outline } = code;
         if (!outline) return describeUses(database, grammar, code, wordsInOtherLanguage(code, grammar));
         if (!code.mayRunSql && !code.holdsAnyOf(grammar.sought)) return unclosedText(code, outline);
-        const judge = await (onlyChangesMatter(code) ? extensionJudge : ownJudge)(database);
-        const plain = plainUses(code, outline, judge);
+        const [sought, judgeOf] = onlyChangesMatter(code)
+          ? [grammar.changes, extensionJudge]
+          : [grammar.sought, ownJudge];
+        const plain = plainUses(code, outline, sought, grammar.changes);
         const program = plain ? undefined : code.program();
-        const uses = plain ?? (program ? await judgeProgram(program, judge) : []);
+        const uses = plain ?? (program ? await judgeProgram(program, await judgeOf(database)) : []);
         // In a stored expression the server writes grammar, such as a domain's VALUE, in capitals, and names never.
         const names = code.isStoredParsed
           ? uses.filter(({ start, end, word }) => code.text.slice(start, end) !== word.toUpperCase())

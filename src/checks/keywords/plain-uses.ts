@@ -1,7 +1,8 @@
 import type { Code } from '../../code/code.js';
 import { wordSet } from '../../collections.js';
 import type { Outline } from '../../sql/outline.js';
-import type { Judge, WordUse } from './judge-program.js';
+import type { KeywordChange } from './categories.js';
+import type { WordUse } from './judge-program.js';
 
 const OPERATORS = '= <> != < > <= >= + - / || , .';
 /** A name or a value must follow these, so what follows is no alias without AS and no option. */
@@ -14,21 +15,28 @@ const USUALLY_BEFORE_A_NAME = wordSet('set by if elsif');
 const AFTER_A_NAME = wordSet(
   `${OPERATORS} * ) ; :: is like ilike between in and or then else end as into from where asc desc order group limit`,
 );
-const LISTS_TYPES = /\b(create|alter|drop|grant|revoke|comment|prepare)\b/i;
+/** In such statements a word between two commas can be a type. */
+export const LISTS_TYPES = wordSet('create alter drop grant revoke comment prepare');
 
 /**
  * The sought words of a body, if each is sure to be harmless without a parser: a new unreserved keyword, which may
  * stand wherever a column's name may, between two tokens that make it one. The generated keyword test holds this
  * against the real servers. Undefined if the body must be read.
  */
-export function plainUses(code: Code, { edges, bareWords, quotedWords }: Outline, judge: Judge): WordUse[] | undefined {
+export function plainUses(
+  code: Code,
+  { edges, bareWords, quotedWords }: Outline,
+  sought: { has: (word: string) => boolean },
+  changes: Map<string, KeywordChange>,
+): WordUse[] | undefined {
   const { text, dialect } = code;
-  if (code.mayRunSql || dialect?.oracle || dialect?.backticks || quotedWords.some(judge.isSought)) return undefined;
+  if (code.mayRunSql || dialect?.oracle || dialect?.backticks || code.holdsAnyOf(LISTS_TYPES)) return undefined;
+  if (quotedWords.some((word) => sought.has(word))) return undefined;
   const keyOf = (token: number): string => text.slice(edges[2 * token] ?? 0, edges[2 * token + 1] ?? 0).toLowerCase();
   const uses: WordUse[] = [];
   for (const [word, token] of bareWords) {
-    if (!judge.isSought(word)) continue;
-    const change = judge.changes.get(word);
+    if (!sought.has(word)) continue;
+    const change = changes.get(word);
     if (!change || change.before || change.after.category !== 'U') return undefined;
     const [previous, next] = [keyOf(token - 1), keyOf(token + 1)];
     const mayBeAlias = USUALLY_BEFORE_A_NAME.has(previous) || (/^\w/.test(previous) && keyOf(token - 2) === '.');
@@ -37,8 +45,7 @@ export function plainUses(code: Code, { edges, bareWords, quotedWords }: Outline
     const isField = previous === '(' && next === 'from';
     if (!followsOpener || !AFTER_A_NAME.has(next) || isField || (mayBeAlias && !change.after.isBareLabel))
       return undefined;
-    const isBuiltin = previous === '.' && keyOf(token - 2) === 'pg_catalog';
-    if (isBuiltin || (judge.old.vocabulary.builtinTypes.has(word) && LISTS_TYPES.test(text))) return undefined;
+    if (previous === '.' && keyOf(token - 2) === 'pg_catalog') return undefined;
     uses.push({
       word,
       start: edges[2 * token] ?? 0,
