@@ -60,11 +60,15 @@ export function lineAt(text: string, offset: number): number {
   return text.slice(0, offset).split(/\r\n|\n|\r/).length;
 }
 
-export function isWritable(folder: string): boolean {
+export function mayAccess(path: string, mode: number): boolean {
   try {
-    accessSync(folder, constants.W_OK | constants.X_OK);
+    accessSync(path, mode);
     return true;
   } catch {
     return false;
   }
+}
+
+export function isWritable(folder: string): boolean {
+  return mayAccess(folder, constants.W_OK | constants.X_OK);
 }

@@ -23,7 +23,14 @@ export interface Census {
 
 /** Any other object depends on its schema, its table or its function, so pg_depend shows that it exists. */
 const ALWAYS_READ = ['pg_namespace', 'pg_class', 'pg_type'];
-const MAY_DEPEND_ON_NOTHING = ['pg_cast', 'pg_language', 'pg_am', 'pg_foreign_data_wrapper', 'pg_publication'];
+const MAY_DEPEND_ON_NOTHING = [
+  'pg_cast',
+  'pg_language',
+  'pg_extension',
+  'pg_am',
+  'pg_foreign_data_wrapper',
+  'pg_publication',
+];
 
 const CATALOGS = [
   `select classid::regclass::text as name, count(*)::int as rows from pg_depend where objid >= ${FIRST_USER_OID} group by classid`,

@@ -16,6 +16,19 @@ export function realWorkers(optionWords: string[], fileLines: Assignment[]): num
   return Number(realValue(optionWords, fileLines, 'max_worker_processes') ?? 8);
 }
 
+/** The lock table may grow past `promisedLocks`, but need not. */
+export function realLockTable(
+  optionWords: string[],
+  fileLines: Assignment[],
+): { backends: number; promisedLocks: number } {
+  const backends =
+    Number(realValue(optionWords, fileLines, 'max_connections') ?? 100) + realWorkers(optionWords, fileLines);
+  return {
+    backends,
+    promisedLocks: backends * Number(realValue(optionWords, fileLines, 'max_locks_per_transaction') ?? 64),
+  };
+}
+
 export function isOff(value: string): boolean {
   return /^(of|f|n|0)/i.test(value);
 }

@@ -1,5 +1,8 @@
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { FILE_NAMES } from './names.js';
+
+const TRIAL_ENDINGS = ['clonetest', 'copy_file_range_test', 'linktest'];
 
 // From 15 on the upgrade tool writes its logs into the new cluster, in a folder for each run.
 
@@ -22,6 +25,9 @@ export function filesUnder(folder: string): string[] {
 
 export function removeToolOutput(dataDir: string, folders: string[]): void {
   for (const folder of folders) rmSync(folder, { recursive: true, force: true });
+  // The tool tries its transfer mode on one file, and leaves that behind if the trial fails.
+  for (const name of FILE_NAMES.version)
+    for (const ending of TRIAL_ENDINGS) rmSync(join(dataDir, `${name}.${ending}`), { force: true });
   for (const root of outputRoots(dataDir)) if (readdirSync(root).length === 0) rmdirSync(root);
 }
 

@@ -1,7 +1,7 @@
 // The twin's settings: the real ones in a single file, with every place that they name moved into the twin.
 import { copyFileSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { realValue, realWorkers } from '../catalog/real-settings.js';
+import { realLockTable, realValue } from '../catalog/real-settings.js';
 import type { Assignment } from '../catalog/server-settings.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { flattenedAuthentication } from '../cluster/hba-lines.js';
@@ -25,8 +25,7 @@ export function writeConfiguration(
 ): string[] {
   const options = parseServerOptions(real.optionWords);
   const configured = (name: string): string | undefined => realValue(real.optionWords, settings, name);
-  const backends = Number(configured('max_connections') ?? 100) + realWorkers(real.optionWords, settings);
-  const promisedLocks = backends * Number(configured('max_locks_per_transaction') ?? 64);
+  const { backends, promisedLocks } = realLockTable(real.optionWords, settings);
   const needsAllMemory = !real.isRunning && databases.some(({ tables }) => tables > promisedLocks);
   const imposed = imposedOn('twin', { ...real.installation.version, ...real.control, backends, needsAllMemory });
 

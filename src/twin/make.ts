@@ -1,11 +1,12 @@
 import { realpathSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import { realLockTable } from '../catalog/real-settings.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { deviceOf, fileSystemOf } from '../cluster/file-system.js';
 import { findFile } from '../cluster/names.js';
 import { temporaryRoot } from '../cluster/workspace.js';
-import { allFinished } from '../collections.js';
+import { allFinished, sum } from '../collections.js';
 import { codeOf } from '../errors.js';
 import type { Upgrade } from '../model/context.js';
 import { formatBytes, formatSeconds, showCommand } from '../text.js';
@@ -126,11 +127,27 @@ export async function makeTwin(real: Upgrade, inventory: Inventory): Promise<Twi
   }
 }
 
-/** From 17 on more jobs mean smaller transactions, which could hide that a large database's restore runs out of locks. */
-function ownJobs({ settings, newInstallation }: Upgrade, { old }: Inventory): number {
-  const isLarge =
-    newInstallation.version.major >= 17 && old.databases.some(({ relations }) => relations > SMALL_DATABASE);
-  return settings.live || isLarge ? 1 : Math.min(availableParallelism(), 4);
+/** More jobs than the real upgrade has, unless that could change whether a lock table overflows. */
+function ownJobs({ settings, newInstallation }: Upgrade, inventory: Inventory): number {
+  const jobs = Math.min(availableParallelism(), 4);
+  const { databases } = inventory.old;
+  const overflows = (side: 'old' | 'new', locks: number[]): boolean =>
+    sum(locks.sort((a, b) => b - a).slice(0, jobs)) >
+    realLockTable(settings[side].optionWords, inventory[side].settings).promisedLocks;
+  // Each dump locks all its tables.
+  const dumpsOverflow = overflows(
+    'old',
+    databases.map(({ tables }) => tables),
+  );
+  // From 17 on a restore makes many objects in a transaction, and fewer with more jobs. A relation's type is locked too.
+  const restoresDiffer =
+    newInstallation.version.major >= 17 &&
+    (databases.some(({ relations }) => relations > SMALL_DATABASE) ||
+      overflows(
+        'new',
+        databases.map(({ relations }) => 2 * relations),
+      ));
+  return settings.live || dumpsOverflow || restoresDiffer ? 1 : jobs;
 }
 
 async function requireRoom(parent: string, neededBytes: number): Promise<void> {

@@ -1,5 +1,5 @@
 // Decides what becomes of each file of a cluster in the twin. It only reads.
-import { accessSync, constants, lstatSync, readdirSync, realpathSync, type Stats, statSync } from 'node:fs';
+import { constants, lstatSync, readdirSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import type { Cluster } from '../cluster/cluster.js';
@@ -8,6 +8,7 @@ import { FILE_NAMES } from '../cluster/names.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { getOrAdd, groupBy, sum } from '../collections.js';
 import { attempt, codeOf } from '../errors.js';
+import { mayAccess } from '../files.js';
 import type { ClusterInventory } from './inventory.js';
 
 export interface ManifestFile {
@@ -111,7 +112,7 @@ function addTree(manifest: Manifest, root: string, rootTarget: string, mostBytes
 }
 
 function isReadable(path: string): boolean {
-  return attempt(() => accessSync(path, constants.R_OK) ?? true) ?? false;
+  return mayAccess(path, constants.R_OK);
 }
 
 /** Returns the folders that hold its databases. */

@@ -3,11 +3,13 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { AS_OWNER, OWNER } from '../../scripts/lab.js';
-import { named, needs, Pair } from '../support/pair.js';
+import { AS_OWNER, OWNER, ownedFolder } from '../../scripts/lab.js';
+import { named, needs, Pair, runCommand } from '../support/pair.js';
 import { until } from '../support/running.js';
+import { scenario } from '../support/scenario.js';
 
 const versions = '15 17';
 
@@ -111,4 +113,47 @@ test('a setting that only a start in upgrade mode refuses', needs(versions), (t)
     ['start-refuses-setting max_slot_wal_keep_size'],
   );
   assert.match(pair.upgrade(...options).output, /could not connect to target postmaster/);
+});
+
+test('a socket folder that the real upgrade cannot use', needs(versions), (t) => {
+  const pair = Pair.create(t, { versions });
+  for (const folder of [join(pair.home, 'absent'), ownedFolder(join(pair.home, 'long'.repeat(25))), pair.tmp]) {
+    const env = { PGSOCKETDIR: folder };
+    const real = runCommand([...pair.flags, '--check'], {
+      ...AS_OWNER,
+      program: join(pair.new.bindir, 'pg_upgrade'),
+      cwd: pair.home,
+      env,
+    });
+    assert.equal(real.status === 0, folder === pair.tmp);
+    const { errors } = pair.check(['--only', 'upgrade-tool'], { env });
+    assert.deepEqual(named(errors), real.status === 0 ? [] : ['socket-folder PGSOCKETDIR']);
+  }
+});
+
+scenario("the new cluster's own slot takes the place that a logical one needs", {
+  check: 'blockers',
+  versions: '17 18',
+  conf: ['wal_level = logical'],
+  sql: `select pg_create_logical_replication_slot('feed', 'pgoutput')`,
+  spoil(pair) {
+    pair.new.configure('wal_level = logical', 'max_replication_slots = 1');
+    pair.new.whileRunning(() => pair.new.sql(`select pg_create_physical_replication_slot('standby')`, 'postgres'));
+  },
+  errors: ['replication-setting max_replication_slots'],
+  truth: 'upgrade-fails',
+});
+
+test('the twin gets no jobs of ours where their dumps would share too small a lock table', needs('13 15'), (t) => {
+  const pair = Pair.create(t, {
+    versions: '13 15',
+    conf: ['max_connections = 20', 'max_locks_per_transaction = 10'],
+    sql: `select format('create table t%s ()', n) from generate_series(1, 150) n \\gexec
+      \\c postgres
+      create database second template app`,
+  });
+  const jobs = (...args) =>
+    /pg_upgrade .* -j (\d+)/.exec(pair.check(['--only', 'rehearsal', '-v', ...args]).expect(0).stderr)[1];
+  assert.equal(jobs(), '1');
+  assert.equal(jobs('-o', '-c max_locks_per_transaction=64'), String(Math.min(availableParallelism(), 4)));
 });

@@ -12,7 +12,7 @@ function blocker(kind: Kind, objectType: string, object: string, cause: string, 
     objectType,
     object,
     subject: object,
-    message: `${cause}, so the upgrade will refuse to run.`,
+    message: `${cause}, so the upgrade will fail.`,
     remedy,
   };
 }
@@ -39,7 +39,9 @@ export async function judgeReplicationSettings(servers: Servers): Promise<Draft[
   };
   if (logical.length > 0 && majorsOf(servers).to <= 18)
     await demand('wal_level', (value) => value === 'logical', 'logical');
-  await demand('max_replication_slots', (value) => Number(value) >= logical.length, `${logical.length} or more`);
+  // The tool's check does not count the new cluster's own slots, and the twin has none of them.
+  const needed = logical.length + (await replicationState(servers.newServer)).slots.length;
+  await demand('max_replication_slots', (value) => Number(value) >= needed, `${needed} or more`);
   await demand(
     'max_active_replication_origins',
     (value) => Number(value) >= subscriptions.length,

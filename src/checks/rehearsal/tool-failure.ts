@@ -54,7 +54,7 @@ function explains(finding: Draft, words: string, { files }: TwinUpgrade): boolea
   return (
     isComplainedOf(finding, words) ||
     [...files.keys()].some((name) => name.endsWith('.txt') && toolFile?.test(name)) ||
-    (file !== undefined && /^\d+$/.test(basename(file)) && words.includes(`/${basename(file)}"`))
+    (file !== undefined && /^\d+(_fsm|_vm)?(\.\d+)?$/.test(basename(file)) && words.includes(`/${basename(file)}"`))
   );
 }
 

@@ -9,15 +9,17 @@ import type { FileSystemUse } from '../../report/types.js';
 import { formatBytes } from '../../text.js';
 import type { Check, StepResult } from '../check.js';
 import { leastSufficient } from './reserve.js';
+import { judgeStatusFolders } from './status-folders.js';
 import { judgeTablespaceAccess, judgeTransfer } from './transfer.js';
-import { withMeasuredWrites } from './written.js';
+import { withMeasuredWrites, withWalApart } from './written.js';
 
 export const storage: Check = {
   id: 'storage',
   description: 'free space and inodes on each file system that the upgrade writes to',
   allClear: 'there is room',
-  files: (upgrade) => [...judgeTransfer(upgrade), ...judgeTablespaceAccess(upgrade)],
-  afterStop: async (upgrade) => judgeRoom(upgrade, await measureCluster(upgrade.old, upgrade.runtime.signal), false),
+  files: (upgrade) => [...judgeTransfer(upgrade), ...judgeTablespaceAccess(upgrade), ...judgeStatusFolders(upgrade)],
+  afterStop: async (upgrade) =>
+    judgeRoom(upgrade, withWalApart(upgrade, await measureCluster(upgrade.old, upgrade.runtime.signal)), false),
   async trial(trial, found) {
     const { real } = trial.files;
     if (copiesData(real.settings) || !trial.upgrade.ok) return { findings: found };

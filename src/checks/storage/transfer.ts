@@ -12,37 +12,61 @@ import type { Draft } from '../../model/draft.js';
 /** Linux's O_TMPFILE, which Node does not name: a file with no name, gone when it is closed. */
 const NAMELESS = 0o20000000 | constants.O_DIRECTORY | constants.O_WRONLY;
 
-export function judgeTransfer({ old, newDataDir, settings: { transfer } }: Upgrade): Draft[] {
-  if (transfer !== 'link' && transfer !== 'swap' && transfer !== 'clone') return [];
-  const site = { severity: 'error', objectType: 'folder' } as const;
-  const databasesIn = (parent: string): string[] =>
-    readdirSync(parent)
-      .filter((name) => /^\d+$/.test(name))
-      .map((name) => join(parent, name));
-  const databases = databasesIn(join(old.dataDir, 'base'));
-  const newBase = join(newDataDir, 'base');
-  if (transfer !== 'clone') {
-    // `base`, or one database's folder, can be a link to another disk.
-    const apart =
-      deviceOf(old.dataDir) === deviceOf(newDataDir)
-        ? databases.find((folder) => deviceOf(folder) !== deviceOf(newBase))
-        : old.dataDir;
-    const message = `--${transfer} ${transfer === 'link' ? 'makes hard links' : 'moves folders'}, and this folder is not on the file system of ${apart}.`;
-    const remedy = `put the new cluster on the same file system, or upgrade without --${transfer}.`;
-    return apart ? [{ ...site, kind: 'link-across-file-systems', object: newDataDir, message, remedy }] : [];
+/** Where the databases' folders of one tablespace are, and where their files will go. */
+interface Route {
+  /** What the user knows the target by. */
+  object: string;
+  sources: string[];
+  target: string;
+}
+
+export function judgeTransfer(upgrade: Upgrade): Draft[] {
+  const { transfer } = upgrade.settings;
+  if (transfer === undefined || transfer === 'copy') return [];
+  return routesOf(upgrade).flatMap((route) => {
+    const wording = transfer === 'clone' ? judgeClone(route) : judgeDevices(upgrade, route);
+    return wording ? [{ severity: 'error', objectType: 'folder', object: route.object, ...wording }] : [];
+  });
+}
+
+function routesOf({ old, newDataDir }: Upgrade): Route[] {
+  const databasesIn = (parent: string | undefined): string[] =>
+    (parent ? readdirSync(parent) : []).filter((name) => /^\d+$/.test(name)).map((name) => join(parent ?? '', name));
+  return [
+    { object: newDataDir, sources: databasesIn(join(old.dataDir, 'base')), target: join(newDataDir, 'base') },
+    ...tablespaceLocations(old.dataDir).map((location) => ({
+      object: location,
+      sources: databasesIn(versionFolder(location, old)),
+      target: location,
+    })),
+  ];
+}
+
+type Wording = Pick<Draft, 'kind' | 'message' | 'remedy'> & { severity?: Draft['severity'] };
+
+function judgeDevices({ old, newDataDir, settings: { transfer } }: Upgrade, route: Route): Wording | undefined {
+  const areDataFoldersApart = route.object === newDataDir && deviceOf(old.dataDir) !== deviceOf(newDataDir);
+  // `base`, or one database's folder, can be a link to another disk.
+  const apart = route.sources.find((folder) => deviceOf(folder) !== deviceOf(route.target));
+  const remedy = `put both on the same file system, or upgrade without --${transfer}.`;
+  if (transfer === 'copy-file-range') {
+    // Between the data folders, the tool's own trial shows whether this system can do it.
+    const message = `This folder is not on the file system of ${apart}, and most systems refuse --copy-file-range between two.`;
+    return apart && !areDataFoldersApart
+      ? { kind: 'range-across-file-systems', severity: 'warning', message, remedy }
+      : undefined;
   }
-  const inTablespaces = tablespaceLocations(old.dataDir).map((location) => {
-    const own = versionFolder(location, old);
-    return { target: location, sources: own ? databasesIn(own) : [] };
-  });
-  return [{ target: newDataDir, sources: databases }, ...inTablespaces].flatMap(({ target, sources }): Draft[] => {
-    const folder = nearestExisting(target === newDataDir ? newBase : target);
-    const refusal = sources.map((source) => cloneRefusal(source, folder)).find(Boolean);
-    const message = `--clone cannot clone the old cluster's files into it (${refusal}): the file system cannot clone, or they are on another.`;
-    const remedy =
-      'upgrade with --link or by copy, or put both clusters on one file system that can clone, such as XFS or Btrfs.';
-    return refusal ? [{ ...site, kind: 'cannot-clone', object: target, message, remedy }] : [];
-  });
+  const source = areDataFoldersApart ? old.dataDir : apart;
+  const message = `--${transfer} ${transfer === 'link' ? 'makes hard links' : 'moves folders'}, and this folder is not on the file system of ${source}.`;
+  return source ? { kind: 'link-across-file-systems', message, remedy } : undefined;
+}
+
+function judgeClone({ sources, target }: Route): Wording | undefined {
+  const refusal = sources.map((source) => cloneRefusal(source, nearestExisting(target))).find(Boolean);
+  const message = `--clone cannot clone the old cluster's files into it (${refusal}): the file system cannot clone, or they are on another.`;
+  const remedy =
+    'upgrade with --link or by copy, or put both clusters on one file system that can clone, such as XFS or Btrfs.';
+  return refusal ? { kind: 'cannot-clone', message, remedy } : undefined;
 }
 
 function cloneRefusal(database: string, folder: string): string | undefined {

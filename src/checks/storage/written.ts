@@ -1,12 +1,17 @@
+import { join } from 'node:path';
 import { realValue } from '../../catalog/real-settings.js';
 import { readControlData } from '../../cluster/control-data.js';
+import { deviceOf } from '../../cluster/file-system.js';
 import { type Area, measureCluster } from '../../cluster/measure.js';
+import { findFile } from '../../cluster/names.js';
 import { sum } from '../../collections.js';
+import type { Upgrade } from '../../model/context.js';
 import { outputBytes } from '../../twin/run-tool.js';
 import type { Trial } from '../../twin/trial.js';
 import { redoOf } from '../../twin/wal.js';
 
 const PAGE_BYTES = 8192;
+const USUAL_WAL_LIMIT = 2 ** 30;
 
 /** The old cluster's areas, each with what the twin's upgrade wrote for it in the place of the estimate. */
 export async function withMeasuredWrites(areas: Area[], { files, upgrade }: Trial): Promise<Area[]> {
@@ -21,11 +26,23 @@ export async function withMeasuredWrites(areas: Area[], { files, upgrade }: Tria
   const wal = Math.min(Math.max(0, Number(redoOf(control) - redoOf(old.control))), limit);
   // The restore gives each index a first page, which the transfer replaces.
   const indexes = PAGE_BYTES * sum(inventory.old.databases.map(({ relations, tables }) => relations - tables));
-  return areas.map((area) => {
+  const measured = areas.map((area) => {
     const own = written.find(({ tablespace }) => (tablespace && realLocations.get(tablespace)) === area.tablespace);
-    const besides = area.tablespace ? 0 : wal + indexes + outputBytes(upgrade);
+    const besides = area.tablespace ? 0 : indexes + outputBytes(upgrade);
     return { ...area, rewrittenBytes: (own?.rewrittenBytes ?? 0) + besides };
   });
+  return [...measured, walArea(real, wal)];
+}
+
+/** The restore's WAL is about as large as the catalogs. It counts by itself where it has a file system of its own. */
+export function withWalApart(upgrade: Upgrade, areas: Area[]): Area[] {
+  const wal = walArea(upgrade, Math.min(sum(areas.map(({ rewrittenBytes }) => rewrittenBytes)), USUAL_WAL_LIMIT));
+  return deviceOf(wal.tablespace) === deviceOf(join(upgrade.newDataDir, 'base')) ? areas : [...areas, wal];
+}
+
+function walArea({ newDataDir }: Upgrade, bytes: number): Area & { tablespace: string } {
+  const tablespace = findFile(newDataDir, 'wal') ?? join(newDataDir, 'base');
+  return { tablespace, bytes, rewrittenBytes: bytes, relationBytes: 0, files: 0 };
 }
 
 function megabytes(size: string): number {

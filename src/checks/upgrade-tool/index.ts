@@ -9,6 +9,7 @@ import { diagnose } from './diagnosis.js';
 import { findingOfItem } from './known-findings.js';
 import { complaintIn, itemsIn, paragraphAbout, type ReportedItem, warningsIn } from './output.js';
 import { runUpgradeTool } from './run-tool.js';
+import { judgeSocketFolder } from './socket-folder.js';
 
 const ID = 'upgrade-tool';
 /** These say that the check broke down, and nothing about the upgrade. */
@@ -19,6 +20,7 @@ export const upgradeTool: Check = {
   id: ID,
   description: 'the new lt_upgrade --check or pg_upgrade --check, run as the real upgrade will run',
   allClear: 'the upgrade tool found the clusters compatible',
+  files: judgeSocketFolder,
 
   async afterStop(upgrade, earlier) {
     const { old, new: target } = upgrade;

@@ -75,6 +75,7 @@ export const SCHEMA_KINDS = {
     restoreError: /identity/,
   },
   'missing-file': { title: 'A relation has lost its file', stage: 'stops-upgrade' },
+  'forbidden-file': { title: "The upgrade may not copy or link a relation's file", stage: 'stops-upgrade' },
   'lock-table': {
     title: 'The lock table is too small for the dump',
     stage: 'stops-upgrade',
