@@ -28,7 +28,7 @@ export async function checkUpgrade(options: CheckOptions): Promise<Report> {
   };
   let report: Report;
   try {
-    const settings = resolveSettings(options, fixFolderProblems(options.fixDir));
+    const settings = resolveSettings(withLists(options), fixFolderProblems(options.fixDir));
     const result = await (isRoot()
       ? runInWorker(fileURLToPath(new URL('./cli.cjs', import.meta.url)), settings, { signal, onProgress })
       : runCheck(settings, { signal, onProgress }));
@@ -38,4 +38,12 @@ export async function checkUpgrade(options: CheckOptions): Promise<Report> {
   }
   signal?.throwIfAborted();
   return report;
+}
+
+/** A caller without types may give one word where a list is meant. */
+function withLists(options: CheckOptions): CheckOptions {
+  const [only, skip, allowKeyword] = [options.only, options.skip, options.allowKeyword].map((given) =>
+    typeof given === 'string' ? [given] : given,
+  );
+  return { ...options, only, skip, allowKeyword };
 }

@@ -35,6 +35,7 @@ test('checkUpgrade returns the report, tells its progress, and leaves its host a
 
   const refused = await checkUpgrade({ ...optionsOf(pair), jobs: 0, only: ['nope'] });
   assert.deepEqual([refused.verdict, refused.problems.length], ['error', 2]);
+  assert.deepEqual((await checkUpgrade({ ...optionsOf(pair), jobs: 0, only: 'nope' })).problems, refused.problems);
 });
 
 test('an abort rejects with its reason, after the clean-up', needs(), async (t) => {

@@ -102,9 +102,9 @@ async function settingsOfLastStart(servers: Servers): Promise<Draft[]> {
       findings.push({
         kind: obstacle ? 'start-needs-setting' : 'setting-of-last-start',
         severity: obstacle ? 'error' : 'warning',
-        objectType: 'setting',
+        objectType: `${side} cluster's setting`,
         object: name,
-        subject: side,
+        subject: name,
         message: `The ${side} cluster last ran with ${name} at ${value}, and its settings files say ${configured}. The real upgrade ${effect}.`,
         remedy: `give the upgrade ${side === 'old' ? '-o' : '-O'} "${options}", or put that in the settings file.`,
       });

@@ -68,7 +68,12 @@ export async function repairViews(database: Database, drafts: Draft[]): Promise<
         {
           label: `create ${views.map(({ name }) => name).join(', ')}`,
           sql: creating(translated, everyPrivilege).join('\n'),
-          isDone: views.map(({ name }) => `to_regclass(${quoteLiteral(name)}) IS NOT NULL`).join(' AND '),
+          isDone: views
+            .map(
+              ({ name }) =>
+                `EXISTS (SELECT FROM pg_class WHERE oid = to_regclass(${quoteLiteral(name)}) AND relkind IN ('v', 'm'))`,
+            )
+            .join(' AND '),
         },
       ],
     };

@@ -73,7 +73,11 @@ export function restoreFailure(site: Partial<Draft>, message: string, functions:
 
 /** Whether a message holds an object's own name: for `public."My f"(int)` that is `My f`. */
 export function mentions(message: string, qualified: string | undefined): boolean {
-  const part = qualified?.match(/"(?:[^"]|"")*"|[^\s."(]+|\(.*/g)?.findLast((text) => !text.startsWith('('));
+  // From 18 on the server names a library without its folder.
+  const part = qualified
+    ?.replace(/^\$libdir\//, '')
+    .match(/"(?:[^"]|"")*"|[^\s."(]+|\(.*/g)
+    ?.findLast((text) => !text.startsWith('('));
   if (!part) return false;
   const name = part.replace(/^"|"$/g, '').replaceAll('""', '"');
   return new RegExp(`(?<!\\w)${name.replace(/[^\w\s]/g, '\\$&')}(?!\\w)`, 'i').test(message);

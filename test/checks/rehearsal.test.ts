@@ -316,6 +316,7 @@ test("a rule's finding is not listed again under the restore's own words for it"
       create table parent (a int not null); create table child () inherits (parent); alter table child alter a drop not null;
       create view inside as select box '0,0,1,1' @ box '0,0,2,2' as answer;
       create view activity as select * from pg_stat_get_activity(null);
+      create extension adminpack;
       create role former superuser; create foreign data wrapper w; alter foreign data wrapper w owner to former; alter role former nosuperuser;`,
   });
   const result = pair.check(['--rehearse']).expect(1);
@@ -323,5 +324,5 @@ test("a rule's finding is not listed again under the restore's own words for it"
     result.check('rehearsal').findings.map(({ object, subject }) => `${object}: ${subject}`),
     [],
   );
-  assert.equal(new Set(result.errors.map(({ kind }) => kind)).size, 8);
+  assert.equal(new Set(result.errors.map(({ kind }) => kind)).size, 9);
 });

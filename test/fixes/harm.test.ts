@@ -36,6 +36,7 @@ const FAILING_ANALYZE = `
   create function inverse(int) returns int language plpgsql immutable as 'begin return 0; end'; create index on a (inverse(n));
   create or replace function inverse(int) returns int language plpgsql immutable as 'begin return 1 / $1; end';
   create view gone as select buffers_backend from pg_stat_bgwriter;
+  create view taken as select checkpoints_timed from pg_stat_bgwriter;
   create database b_dropped; create database z_last;\n\\c z_last\ncreate table z as select 1 as n;`;
 
 const AS_IT_WAS = `set datestyle = iso; set extra_float_digits = 3; set intervalstyle = postgres;
@@ -109,6 +110,7 @@ test('the scripts do no harm', needs('15 17'), async (t) => {
   assert.ok(ok, output);
   upgraded.start();
   upgraded.sql(`create event trigger at_login on login execute function theirs.on_ddl(); ${RESET_TRIPS}`);
+  upgraded.sql('create table taken ()', 'a_first');
   const { status, stderr } = runScript(upgraded, script('after.sql'));
 
   await t.test("after.sql runs no user's login or event trigger as the superuser", () => {
@@ -157,6 +159,7 @@ test('the scripts do no harm', needs('15 17'), async (t) => {
       listed.map((line) => line.replace(/^ +(\[\d+\] )?|: $/g, '')),
       [
         'a_first: create "public"."gone": column pg_stat_bgwriter.buffers_backend does not exist',
+        'a_first: create "public"."taken": relation "taken" already exists',
         'a_first: ANALYZE, for the tables named in the errors above',
         'b_dropped: the database is missing, or takes no connections',
       ],
