@@ -1,4 +1,4 @@
-// npm run -s build && npx tsx scripts/bench/fixes.ts: what --fix-dir adds to a run. docs/fixes.md has the figure.
+// npm run -s build && npx tsx scripts/bench/fixes.ts: what --fix-dir adds to a run. docs/figures.md has the figure.
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -1,141 +1,146 @@
-// npm run bench [-- PART...], where a part is one of: check, rehearsal, scale, downtime. docs/figures.md has the method.
-import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+// npm run bench [-- PART...], where a part is one of: check, rehearsal, strict, scale, downtime. docs/figures.md has the method.
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import type { DowntimeEstimate, Report } from '../../src/report/types.js';
-import { BARE_ENV, LAUNCHER, type LabPair } from '../lab.js';
+import type { LabPair } from '../lab.js';
 import { findToolchain, provide } from '../toolchains/index.js';
 import { run } from '../toolchains/shell.js';
 import { buildPair, SHAPES, type Shape } from './clusters.js';
+import { type Cost, measureRun, measureUpgrade, type RunCost } from './measure.js';
 
-const failures = await provide(['15', '17']);
+/** Each phase of a run, with the line of -v that ends it. The last lasts to the end. */
+type Phases = [name: string, end?: RegExp][];
+
+const CHECK_PHASES: Phases = [
+  ['Node and probes', /^starting the servers/],
+  ['start', /^reading the catalogs/],
+  ['scan and stop', /^running .*--check/],
+  ['--check', /\$ \S+_upgrade --check/],
+  ['report'],
+];
+
+const REHEARSAL_PHASES: Phases = [
+  ['inventory and copy', /^upgrading the twin/],
+  ['upgrade, scan and --check', /\$ \S+_upgrade -b/],
+  ['routines', /^compiled the routines of (\d+) of \1 /],
+  ['other checks and removal'],
+];
+
+const failures = provide(['15', '17']);
 if (failures.size > 0) throw new Error([...failures.values()].join('; '));
-
-const median = (values: number[]): number =>
-  values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] ?? Number.NaN;
-const repeat = <Result>(times: number, step: () => Result): Result[] => Array.from({ length: times }, step);
-
-function timed(step: () => void): number {
-  const startedAt = performance.now();
-  step();
-  return (performance.now() - startedAt) / 1000;
-}
-
-function timeUpgrade(pair: LabPair, ...options: string[]): number {
-  return timed(() => {
-    const { ok, output } = pair.upgrade(...options);
-    if (!ok) throw new Error(output);
-  });
-}
-
-/** Peak memory is that of our own process, as the kernel counts it. */
-function timeCheck(pair: LabPair, ...options: string[]): { seconds: number; megabytes: number; stdout: string } {
-  const meter = join(pair.home, 'meter.cjs');
-  writeFileSync(meter, `process.on('exit', () => require('fs').writeSync(3, String(process.resourceUsage().maxRSS)));`);
-  const args = ['-r', meter, LAUNCHER, ...pair.flags, ...options];
-  let output: (string | null)[] = [];
-  const seconds = timed(() => {
-    const result = spawnSync(process.execPath, args, {
-      env: BARE_ENV,
-      encoding: 'utf8',
-      stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
-      maxBuffer: 2 ** 29,
-    });
-    if (result.status !== (options.includes('--strict') ? 1 : 0))
-      throw new Error(`exit ${result.status}: ${result.stdout.slice(-2000)}${result.stderr}`);
-    output = result.output;
-  });
-  return { seconds, megabytes: (Number(output[3]) * 1024) / 1e6, stdout: output[1] ?? '' };
-}
 
 function withPair(shape: Shape, use: (pair: LabPair) => void): void {
   const pair = buildPair(findToolchain('15') ?? '', findToolchain('17') ?? '', shape);
   try {
     run('sync', []);
+    // The first start after a load is slower than any later one.
+    measureUpgrade(pair, '--check');
     use(pair);
   } finally {
     pair.remove();
   }
 }
 
+function medianOf<Turn>(turns: Turn[], figure: (turn: Turn) => number): string {
+  return (turns.map(figure).sort((a, b) => a - b)[Math.floor(turns.length / 2)] ?? Number.NaN).toFixed(2);
+}
+
+function profileOf(runs: RunCost[], phases: Phases): string {
+  const endOf = (cost: RunCost, at: number): number => {
+    const line = phases[at]?.[1];
+    return at < 0 ? 0 : line ? cost.timeOf(line) : cost.seconds;
+  };
+  return phases
+    .map(([name], at) => `${name} ${medianOf(runs, (cost) => endOf(cost, at) - endOf(cost, at - 1))}`)
+    .join(', ');
+}
+
 /** Takes turns at the two commands, so that a change in the machine's speed hits both. */
-function compare(
-  label: string,
-  rounds: number,
-  theirs: () => number,
-  ours: () => { seconds: number; megabytes: number },
-): void {
-  const turns = repeat(Number(process.env.BENCH_ROUNDS ?? rounds), () => ({ bare: theirs(), ...ours() }));
-  const [bare, seconds, ratio] = [
-    turns.map((turn) => turn.bare),
-    turns.map((turn) => turn.seconds),
-    turns.map((turn) => turn.seconds / turn.bare),
-  ].map((values) => median(values).toFixed(2));
-  const peak = Math.max(...turns.map(({ megabytes }) => megabytes)).toFixed(0);
-  console.log(`| ${label} | ${bare} s | ${seconds} s | ${ratio} | ${peak} MB |`);
+function compare(label: string, rounds: number, phases: Phases, tool: () => Cost, check: () => RunCost): RunCost[] {
+  const turns = Array.from({ length: Number(process.env.BENCH_ROUNDS ?? rounds) }, () => ({
+    theirs: tool(),
+    ours: check(),
+  }));
+  const runs = turns.map(({ ours }) => ours);
+  const cells = [
+    label,
+    `${medianOf(turns, ({ theirs }) => theirs.seconds)} s`,
+    `${medianOf(runs, ({ seconds }) => seconds)} s`,
+    medianOf(turns, ({ theirs, ours }) => ours.seconds / theirs.seconds),
+    `${Math.max(...runs.map(({ megabytes }) => megabytes)).toFixed(0)} MB`,
+    `${medianOf(turns, ({ theirs }) => theirs.cpuSeconds)} s, ${medianOf(runs, ({ cpuSeconds }) => cpuSeconds)} s`,
+    profileOf(runs, phases),
+  ];
+  console.log(`| ${cells.join(' | ')} |`);
+  return runs;
 }
 
 function compareWithBareCheck(pair: LabPair, label: string, rounds: number, ...options: string[]): void {
-  timeUpgrade(pair, '--check');
   compare(
-    `${label}: --skip rehearsal, and --check`,
+    `${label}: --check, and --skip rehearsal`,
     rounds,
-    () => timeUpgrade(pair, '--check'),
-    () => timeCheck(pair, '--skip', 'rehearsal', ...options),
+    CHECK_PHASES,
+    () => measureUpgrade(pair, '--check'),
+    () => measureRun(pair, '--skip', 'rehearsal', ...options),
   );
 }
 
-function timeRealUpgrade(pair: LabPair, ...options: string[]): number {
-  const seconds = timeUpgrade(pair, ...options);
+function measureRealUpgrade(pair: LabPair, ...options: string[]): Cost {
+  const cost = measureUpgrade(pair, ...options);
   pair.new.create();
   // A linked upgrade disables the old cluster. The new one was never started, so that can be taken back.
   if (options.includes('--link')) run('mv', ['pg_control.old', 'pg_control'], join(pair.old.dataDir, 'global'));
   run('sync', []);
-  return seconds;
+  return cost;
+}
+
+function rehearse(pair: LabPair): RunCost {
+  return measureRun(pair, '--rehearse', '--format', 'json');
 }
 
 function compareWithRealUpgrade(pair: LabPair, label: string, rounds: number): void {
-  const estimates: number[] = [];
-  compare(
-    `${label}: --rehearse, and --link`,
+  const runs = compare(
+    `${label}: --link, and --rehearse`,
     rounds,
-    () => timeRealUpgrade(pair, '--link'),
-    () => {
-      const result = timeCheck(pair, '--rehearse', '--format', 'json');
-      estimates.push(downtimeIn(result.stdout)?.linkSeconds ?? Number.NaN);
-      return result;
-    },
+    REHEARSAL_PHASES,
+    () => measureRealUpgrade(pair, '--link'),
+    () => rehearse(pair),
   );
-  console.log(`| ${label}: the estimate for --link | | ${median(estimates).toFixed(2)} s | | |`);
+  const estimate = medianOf(runs, (cost) => downtimeIn(cost)?.linkSeconds ?? Number.NaN);
+  console.log(`| ${label}: the estimate for --link | | ${estimate} s |`);
 }
 
-function downtimeIn(report: string): DowntimeEstimate | undefined {
-  return (JSON.parse(report) as Report).checks.find(({ id }) => id === 'rehearsal')?.downtime;
+function downtimeIn({ stdout }: RunCost): DowntimeEstimate | undefined {
+  return (JSON.parse(stdout) as Report).checks.find(({ id }) => id === 'rehearsal')?.downtime;
 }
 
 const parts = process.argv.length > 2 ? process.argv.slice(2) : ['check', 'rehearsal'];
-console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}, PostgreSQL 15 to 17`);
-console.log('\n| cluster | the upgrade tool | ours | ratio | peak memory |\n|---|---|---|---|---|');
-for (const shape of parts.includes('check') || parts.includes('rehearsal')
-  ? [SHAPES.small, SHAPES.many, SHAPES.large]
-  : []) {
+console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}, PostgreSQL 15 to 17\n`);
+console.log('| cluster | the upgrade tool | ours | ratio | peak memory | CPU time of each | our phases, in seconds |');
+console.log('|---|---|---|---|---|---|---|');
+for (const shape of [SHAPES.small, SHAPES.many, SHAPES.large]) {
+  const isStrictToo = parts.includes('strict') && shape === SHAPES.large;
+  if (!parts.includes('check') && !parts.includes('rehearsal') && !isStrictToo) continue;
   withPair(shape, (pair) => {
     if (parts.includes('check')) compareWithBareCheck(pair, shape.name, 5);
-    if (parts.includes('check') && shape === SHAPES.large)
-      compareWithBareCheck(pair, 'the same with --strict', 1, '--strict', '--format', 'json');
+    if (isStrictToo) compareWithBareCheck(pair, 'the same with --strict', 1, '--strict', '--format', 'json');
     if (parts.includes('rehearsal')) compareWithRealUpgrade(pair, shape.name, 3);
   });
 }
-if (parts.includes('scale')) withPair(SHAPES.huge, (pair) => compareWithBareCheck(pair, SHAPES.huge.name, 3));
+if (parts.includes('scale')) {
+  withPair(SHAPES.huge, (pair) => {
+    compareWithBareCheck(pair, SHAPES.huge.name, 1);
+    const cost = rehearse(pair);
+    console.log(
+      `| ${SHAPES.huge.name}: --rehearse | | ${cost.seconds.toFixed(1)} s | | ${cost.megabytes.toFixed(0)} MB | ${cost.cpuSeconds.toFixed(1)} s | ${profileOf([cost], REHEARSAL_PHASES)} |`,
+    );
+  });
+}
 if (parts.includes('downtime')) {
   withPair(SHAPES.data, (pair) => {
-    const estimate = downtimeIn(timeCheck(pair, '--rehearse', '--format', 'json').stdout);
-    console.log(
-      `| ${SHAPES.data.name}: --link, and its estimate | ${timeRealUpgrade(pair, '--link').toFixed(1)} s | ${estimate?.linkSeconds} s | | |`,
-    );
-    console.log(
-      `| ${SHAPES.data.name}: a copy, and its estimate | ${timeRealUpgrade(pair).toFixed(1)} s | ${estimate?.copySeconds} s | | |`,
-    );
+    const estimate = downtimeIn(rehearse(pair));
+    const [link, copy] = [['--link'], []].map((options) => measureRealUpgrade(pair, ...options).seconds.toFixed(1));
+    console.log(`| ${SHAPES.data.name}: --link, and its estimate | ${link} s | ${estimate?.linkSeconds} s |`);
+    console.log(`| ${SHAPES.data.name}: a copy, and its estimate | ${copy} s | ${estimate?.copySeconds} s |`);
   });
 }

@@ -44,8 +44,8 @@ export async function rehearse(
     if (settings.keepScratch) runtime.workspace.keep(files.limits.folder);
     // Only now, since it starts the real servers and so changes the files that were copied.
     besideDone = beside();
-    const [trial] = await allFinished([tryUpgrade(files), besideDone]);
-    await runTwinSteps(trial, ledger, rehearsal);
+    const [trial, sharedSeconds] = await allFinished([tryUpgrade(files), secondsUntil(besideDone)]);
+    await runTwinSteps({ ...trial, sharedSeconds }, ledger, rehearsal);
     rehearsal.rehearsalSeconds = Math.round(performance.now() - startedAt) / 1000;
   } catch (error) {
     runtime.signal.throwIfAborted();
@@ -59,6 +59,12 @@ export async function rehearse(
   } finally {
     if (files && !settings.keepScratch && !runtime.signal.aborted) removeTwin(files);
   }
+}
+
+async function secondsUntil(done: Promise<void>): Promise<number> {
+  const startedAt = performance.now();
+  await done;
+  return (performance.now() - startedAt) / 1000;
 }
 
 async function runTwinSteps(trial: Trial, ledger: Ledger, rehearsal: Entry): Promise<void> {

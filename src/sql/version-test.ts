@@ -16,7 +16,7 @@ export function testsVersion(tokens: Token[], source: Source, versionVariables: 
       if (/server_version/i.test(text)) return true;
       namesBuiltin ||= BUILTIN_NAME.test(text);
     } else if (token.kind === 'word') {
-      const isVersionCall = keyAt(tokens, index + 1) === '(' && /^(.*(pg|server)_?)?version(_num)?$/.test(token.key);
+      const isVersionCall = keyAt(tokens, index + 1) === '(' && /(^|(pg|server)_?)version(_num)?$/.test(token.key);
       if (isVersionCall || token.key.startsWith('server_version') || versionVariables.has(token.key)) return true;
       asksCatalog ||= EXISTENCE_FUNCTIONS.has(token.key) || CATALOGS.has(token.key);
       namesBuiltin ||= token.key === 'pg_settings' && tokens.some(({ key }) => key === 'exists' || key === 'count');

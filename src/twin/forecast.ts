@@ -7,7 +7,7 @@ const EMPTY_DATABASE_BYTES = 8 * 2 ** 20;
 const PAGE_BYTES = 8192;
 
 export function secondsFor({ relations, routines, largeObjects }: DatabaseInventory): number {
-  return 0.5 + 0.001 * relations + 0.002 * routines + 0.0002 * largeObjects;
+  return 0.8 + 0.001 * relations + 0.001 * routines + 0.0002 * largeObjects;
 }
 
 /** A database is one job's work, however large. */

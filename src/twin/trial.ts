@@ -12,6 +12,8 @@ import { watched } from './watch.js';
 export interface Trial extends Refusals {
   files: TwinFiles;
   upgrade: TwinUpgrade;
+  /** For how long other work of ours ran beside that upgrade. */
+  sharedSeconds?: number;
 }
 
 /** Runs the tool. Where it stopped, this goes on, so that the new side holds all that can be restored. */

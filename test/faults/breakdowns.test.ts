@@ -159,7 +159,7 @@ test('another local user can neither connect to our servers nor read their files
   spawnSync('chmod', ['777', pair.tmp]);
   const stranger = { uid: OWNER.uid + 4321, gid: OWNER.gid, cwd: '/', env: pair.old.env, encoding: 'utf8' };
   const run = await runUntil(pair, 'scan', ['--rehearse']);
-  const assertPrivate = (dataDir, folders) => {
+  const assertPrivate = (dataDir) => {
     const frozen = [run.child.pid, ...toolsOf(run.child.pid)];
     for (const pid of frozen) process.kill(pid, 'SIGSTOP');
     try {
@@ -173,7 +173,7 @@ test('another local user can neither connect to our servers nor read their files
       assert.equal(connect({ ...stranger, ...AS_OWNER }).status, 0);
       assert.match(connect(stranger).stderr, /Permission denied/);
       assert.equal(listenAddress, '');
-      assert.equal(readdirSync(pair.tmp).length, folders);
+      assert.equal(readdirSync(pair.tmp).length, 2, 'the workspace and the twin');
       for (const name of readdirSync(pair.tmp))
         assert.match(spawnSync('ls', [join(pair.tmp, name)], stranger).stderr, /Permission denied/);
       assert.match(
@@ -185,8 +185,9 @@ test('another local user can neither connect to our servers nor read their files
       for (const pid of frozen) process.kill(pid, 'SIGCONT');
     }
   };
-  assertPrivate(pair.old.dataDir, 1);
-  await reach(pair, run, 'twin with the old server up');
-  assertPrivate(twinData(pair, 'old'), 2);
+  assertPrivate(pair.old.dataDir);
+  // The twin's old server may have come and gone by now.
+  await reach(pair, run, 'twin with the new server up');
+  assertPrivate(twinData(pair, 'new'));
   withReport(await run.done).expect(0);
 });

@@ -32,13 +32,18 @@ async function measureWriteSpeed(folder: string): Promise<number> {
   }
 }
 
-export async function estimateDowntime({ files, upgrade }: Trial): Promise<DowntimeEstimate> {
+export async function estimateDowntime({ files, upgrade, sharedSeconds = 0 }: Trial): Promise<DowntimeEstimate> {
   const { real, inventory, limits, runtime } = files;
   const areas = await measureCluster(real.old, runtime.signal);
   const bytesPerSecond = await measureWriteSpeed(limits.folder);
   const jobs = real.settings.jobs ?? 1;
-  const forecast = (given: number): number => forecastSeconds(inventory, Math.min(given, availableParallelism()));
-  const tool = (upgrade.seconds * forecast(jobs)) / forecast(files.jobs);
+  const cores = availableParallelism();
+  const forecast = (given: number, free: number): number =>
+    forecastSeconds(inventory, Math.max(1, Math.min(given, free)));
+  // How many times its forecast the twin took. It had a core less while the real clusters were checked.
+  const shared = Math.min(sharedSeconds, upgrade.seconds);
+  const pace = shared / forecast(files.jobs, cores - 1) + (upgrade.seconds - shared) / forecast(files.jobs, cores);
+  const tool = pace * forecast(jobs, cores);
   const flush = FLUSH_SECONDS_PER_FILE * sum(areas.map((area) => area.files));
   const bytes = sum(areas.map(({ relationBytes }) => relationBytes));
   const tenths = (seconds: number): number => Math.round(seconds * 10) / 10;

@@ -74,9 +74,11 @@ export const rehearsal: Check = {
 function foldsInto(roots: Draft[], failure: Failure): boolean {
   const message = failure.subject ?? '';
   if (!/^(relation|function|type) .* does not exist/.test(message)) return false;
-  const root = roots.find(({ database, object, related = [] }) =>
-    [...(database === failure.database ? [object] : []), ...related].some((name) => mentions(message, name)),
-  );
+  const root = roots.find(({ database, object, extension, related = [] }) => {
+    const isHere = database === failure.database;
+    if (isHere && extension && extension === failure.extension) return true;
+    return [...(isHere ? [object] : []), ...related].some((name) => mentions(message, name));
+  });
   if (root && !root.related?.includes(labelOf(failure))) root.related = [...(root.related ?? []), labelOf(failure)];
   return root !== undefined;
 }
