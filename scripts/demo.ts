@@ -19,7 +19,7 @@ create table invoices (id int, period daterange);
 create function uuidv7() returns uuid language sql as 'select gen_random_uuid()';
 create view wal_health as select wal_write from pg_stat_wal;`;
 
-// 15 comes from Debian; 17 and 18 can be had on any x64 Linux.
+// 15 comes from Debian; 17 and 18 can be had wherever micromamba runs.
 const hasDebian = findToolchain('15') !== undefined;
 const failures = provide(hasDebian ? ['17'] : ['17', '18']);
 const [oldBindir, newBindir] = (hasDebian ? (['15', '17'] as const) : (['17', '18'] as const)).map(findToolchain);

@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { installCondaServer } from './conda.js';
 import { unpackDebianServer, unpackPackages } from './debian.js';
-import { unpackNpmServer } from './npm-builds.js';
 import { unpackFromNpm } from './shell.js';
 import { buildStandIn } from './stand-ins.js';
 
@@ -30,8 +30,10 @@ export const RECIPES = {
   '15': { folder: '15.18', version: '15.18', make: (folder) => unpackDebianServer('15', folder) },
   // From 15.20 on every column has the option pg_attver, which the 17 and 18 below refuse.
   '15-new': { folder: '15-new', version: '^15.20', make: (folder) => unpackDebianServer('15-new', folder) },
-  '17': { folder: '17.5', version: '17.5', make: (folder) => unpackNpmServer('17', folder) },
-  '18': { folder: '18.0', version: '18.0', make: (folder) => unpackNpmServer('18', folder) },
+  // This one is built without ICU.
+  '16': { folder: '16.14-conda', version: '16.14', make: (folder) => installCondaServer('16.14', folder) },
+  '17': { folder: '17.5-conda', version: '17.5', make: (folder) => installCondaServer('17.5', folder) },
+  '18': { folder: '18.0-conda', version: '18.0', make: (folder) => installCondaServer('18.0', folder) },
   'stand-in-old': { folder: 'stand-in-old', version: '13.16', make: (folder) => buildStandIn('stand-in-old', folder) },
   'stand-in-new': { folder: 'stand-in-new', version: '13.16', make: (folder) => buildStandIn('stand-in-new', folder) },
   'real-code': { folder: 'real-code', make: unpackRealCode },

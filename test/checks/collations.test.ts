@@ -5,7 +5,7 @@ const check = 'collations';
 
 scenario('collations and databases that need ICU, on a build without it', {
   check,
-  versions: '15 17',
+  versions: '15 16',
   sql: `create collation numeric_order (provider = icu, locale = 'und-u-kn');
       create table titles (name text collate "de-x-icu", plain text collate "C", posix text collate "POSIX");
       create view sorted as select plain from titles order by plain collate "fr-x-icu";

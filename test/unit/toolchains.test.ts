@@ -27,3 +27,13 @@ test('a cached server is used only if it has the version that its recipe names',
   assert.deepEqual([status, stdout], [1, `${bindir}\n`], stderr);
   assert.match(stderr, /The toolchain 15 must be version 15\.\d+, but \S+ is 15\.21\./);
 });
+
+test('without micromamba, a server from conda-forge is refused with the next step', () => {
+  const script = `import { installCondaServer } from './scripts/toolchains/conda.js';
+    process.env.PATH = '/nowhere';
+    try { installCondaServer('17.5', '/nowhere'); } catch (error) { console.log(error.message); }`;
+  const { stdout } = spawnSync(process.execPath, ['--import=tsx', '--input-type=module', '-e', script], {
+    encoding: 'utf8',
+  });
+  assert.match(stdout, /17\.5 comes from conda-forge: install micromamba/);
+});
