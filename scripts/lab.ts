@@ -56,6 +56,8 @@ export class LabCluster {
   sizes: Record<string, string> = {};
   /** How long one of its programs may run. */
   timeoutMs?: number;
+  /** Added to its programs' environment. */
+  variables: NodeJS.ProcessEnv = {};
 
   constructor(
     readonly bindir: string,
@@ -70,7 +72,7 @@ export class LabCluster {
       basename(programOf(this, 'server')) === 'lightdb'
         ? { LD_LIBRARY_PATH: libraryFolders(this.bindir).join(':') }
         : {};
-    return { ...BARE_ENV, ...libraries, HOME: this.home, PGCLIENTENCODING: 'UTF8' };
+    return { ...BARE_ENV, ...libraries, HOME: this.home, PGCLIENTENCODING: 'UTF8', ...this.variables };
   }
 
   exec(role: ProgramRole, args: string[], input = ''): SpawnSyncReturns<string> {
@@ -202,7 +204,7 @@ export class LabPair {
         .filter((name) => /_upgrade_.*\.log$/.test(name))
         .map((name) => join(folder, name)),
     );
-    const errors = logs.flatMap((log) => readFileSync(log, 'utf8').match(/(ERROR|FATAL): .*/g) ?? []);
+    const errors = logs.flatMap((log) => readFileSync(log, 'utf8').match(/(ERROR|FATAL|PANIC): .*/g) ?? []);
     return { ok: status === 0, output: [stdout, stderr, ...errors].join('\n') };
   }
 

@@ -107,7 +107,8 @@ test('it installs from a git URL', needs(), (t) => {
 
 test('it installs globally from a git URL', () => {
   const prefix = join(home, 'global');
-  run('npm', ['install', '--global', '--prefix', prefix, `git+file://${copyOfProject('global-repository')}`], home);
+  const url = `git+file://${copyOfProject('global-repository')}`;
+  run('npm', ['install', '--global', '--prefer-offline', '--prefix', prefix, url], home);
   assert.match(run(join(prefix, 'bin/lt_upgrade_check'), ['keywords', '15', '16']), /system_user/);
 });
 

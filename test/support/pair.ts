@@ -49,6 +49,9 @@ function withoutRehearsal(args, rehearses) {
   return isDecided ? args : ['--skip', 'rehearsal', ...args];
 }
 
+/** The tool's own check is half of any other run's time. For runs that do not concern it. */
+export const WITHOUT_TOOL = ['--skip', 'upgrade-tool'];
+
 /** A program that hangs must fail its test, and not hold up the suite. */
 const PATIENCE_MS = 300_000;
 

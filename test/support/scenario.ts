@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { named, needs, Pair } from './pair.js';
+import { named, needs, Pair, WITHOUT_TOOL } from './pair.js';
 
 const survives = ({ truth }) => truth === 'clean' || truth === 'breaks';
 const errorsOf = ({ errors = [] }, pair) => (typeof errors === 'function' ? errors(pair) : errors);
@@ -21,7 +21,9 @@ function plant(t, setup, cases) {
 
 function assertFound(pair, { check, args }, cases) {
   const errors = cases.flatMap((each) => errorsOf(each, pair));
-  const result = pair.check(args).expect(errors.length > 0 ? 1 : 0);
+  // The real upgrade shows that the tool's own check passes, so a run repeats that only where it must fail.
+  const isRefused = cases.some(({ truth }) => truth === 'check-fails');
+  const result = pair.check([...args, ...(isRefused ? [] : WITHOUT_TOOL)]).expect(errors.length > 0 ? 1 : 0);
   assert.notEqual(result.check(check).status, 'skipped', `${check} ran`);
   const ofCheck = (findings) => findings.filter((finding) => finding.check === check);
   assert.deepEqual(named(result.errors), errors.toSorted());
@@ -52,8 +54,8 @@ function assertMended(pair, { check, args }, cases, broken) {
   if (cases.some(({ fix }) => fix)) pair.onOld(inTurn(cases.map(({ fix }) => fix)));
   const options = cases.flatMap(({ mend }) => mend?.(pair) ?? []);
   // The tool's own check had nothing to be mended, and the real upgrade below repeats it.
-  const isToolSettled = broken.check('upgrade-tool').status === 'pass' && options.length === 0;
-  const fixed = pair.check([...args, ...options, ...(isToolSettled ? ['--skip', 'upgrade-tool'] : [])]).expect(0);
+  const isToolSettled = broken.check('upgrade-tool').status !== 'fail' && options.length === 0;
+  const fixed = pair.check([...args, ...options, ...(isToolSettled ? WITHOUT_TOOL : [])]).expect(0);
 
   // Only a case with errors may keep its warnings.
   const left = named(fixed.warnings.filter((finding) => finding.check === check));

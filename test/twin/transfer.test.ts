@@ -102,7 +102,11 @@ test('a WAL folder and a database on file systems of their own', { ...needs(vers
   execFileSync(join(pair.new.bindir, 'pg_resetwal'), [pair.new.dataDir], AS_OWNER);
   makeLink(join(pair.new.dataDir, 'pg_wal'), join(disk.folder, 'wal'));
   assert.deepEqual(errorsOf(pair, 'storage'), [`not-enough-space ${disk.folder}`]);
-  assert.equal(pair.upgrade(...pair.noSync).ok, false);
+  // A server with no room for WAL cannot stop, and the tool would wait a minute for it.
+  pair.new.variables = { PGCTLTIMEOUT: '10' };
+  const full = pair.upgrade(...pair.noSync);
+  assert.deepEqual([full.ok, /No space left/.test(full.output)], [false, true], full.output);
+  pair.new.variables = {};
   pair.new.stop('immediate');
   pair.new.create(small);
   disk.resize('size=20m');
