@@ -115,9 +115,10 @@ test('a WAL folder and a database on file systems of their own', { ...needs(vers
   makeLink(join(pair.old.dataDir, 'base', oid), join(disk.folder, 'app'));
   const { warnings } = pair.check(['--only', 'storage', '--copy-file-range']).expect(0);
   assert.deepEqual(named(warnings), [`range-across-file-systems ${pair.new.dataDir}`]);
-  // Linux 5.3 to 5.18 can do it.
-  const { ok, output } = pair.upgrade(...pair.noSync, '--copy-file-range');
-  assert.ok(ok || /cross-device/.test(output), output);
+  // conda-forge's builds lack the call altogether, which the tool's own check tells.
+  const [refusal] = pair.check(['--only', 'upgrade-tool', '--copy-file-range']).expect(1).errors;
+  assert.match(refusal.message, /copy_file_range not supported/);
+  pair.assertTruth('check-fails', undefined, ['--copy-file-range']);
 });
 
 test("the file of the tool's failed trial does not stay in the new cluster", {
