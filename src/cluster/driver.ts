@@ -44,6 +44,18 @@ export function holdWrites({ connection: { stream } }: pg.Client): void {
   process.nextTick(() => stream.uncork());
 }
 
+/** The driver makes an Error of each refusal as it reads it. Most are answers, and a stack trace is most of their cost. */
+export function readWithoutStacks({ connection: { stream } }: pg.Client): void {
+  let limit = Error.stackTraceLimit;
+  stream.prependListener('data', () => {
+    limit = Error.stackTraceLimit;
+    Error.stackTraceLimit = 0;
+  });
+  stream.on('data', () => {
+    Error.stackTraceLimit = limit;
+  });
+}
+
 /** Sends a Parse for each text, a Describe for the last, and no Execute. The server stops at the first that it refuses. */
 export function describeOnly(client: pg.Client, ...texts: string[]): Promise<pg.QueryResult> {
   return new Promise((resolve, reject) => {

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { codeOf, messageOf } from '../errors.js';
 import { namedAsWritten } from '../sql/result-names.js';
-import { describeOnly, holdWrites, replaceStartup, socketFor } from './driver.js';
+import { describeOnly, holdWrites, readWithoutStacks, replaceStartup, socketFor } from './driver.js';
 import type { DatabaseName, Endpoint } from './endpoint.js';
 import { imposedOn } from './imposed-settings.js';
 import type { Runtime } from './runtime.js';
@@ -71,6 +71,7 @@ export class Session {
     });
     try {
       await client.connect();
+      readWithoutStacks(client);
     } catch (error) {
       session.release();
       signal.throwIfAborted();

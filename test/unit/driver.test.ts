@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import pg from 'pg';
-import { describeOnly, holdWrites, replaceStartup, socketFor } from '../../src/cluster/driver.js';
+import { describeOnly, holdWrites, readWithoutStacks, replaceStartup, socketFor } from '../../src/cluster/driver.js';
 
 const message = (type, body = '') => {
   const packet = Buffer.from(`${type}0000${body}`, 'latin1');
@@ -16,14 +16,14 @@ const message = (type, body = '') => {
 const READY = message('Z', 'I');
 
 /** A peer that lets anyone in and records what it is sent, since a real server would not say which messages came. */
-async function connectToRecorder(t) {
+async function connectToRecorder(t, reply = [message('1'), message('n')]) {
   const folder = mkdtempSync(join(tmpdir(), 'lt-driver-'));
   const path = join(folder, '.s.OTHER.1');
   const received = [];
   const peer = createServer((socket) =>
     socket.on('data', (bytes) => {
       received.push(bytes);
-      const answer = received.length === 1 ? [message('R', '\0\0\0\0')] : [message('1'), message('n')];
+      const answer = received.length === 1 ? [message('R', '\0\0\0\0')] : reply;
       socket.write(Buffer.concat([...answer, READY]));
     }),
   ).listen(path);
@@ -70,4 +70,13 @@ test('pg writes to connection.stream, so its writes can be held until the end of
   assert.ok(client.connection.stream.writableLength > 0);
   await answer;
   assert.equal(client.connection.stream.writableLength, 0);
+});
+
+test('pg makes its errors while it reads the socket, so only those go without a stack', async (t) => {
+  const { client } = await connectToRecorder(t, [message('E', 'SERROR\0Mrefused\0\0')]);
+  const stackOfRefusal = () => describeOnly(client, 'x').catch(({ stack }) => stack);
+  assert.match(await stackOfRefusal(), /refused\n +at /);
+  readWithoutStacks(client);
+  assert.equal(await stackOfRefusal(), 'error: refused');
+  assert.match(new Error('ours').stack, /\n +at /);
 });

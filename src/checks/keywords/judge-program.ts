@@ -1,4 +1,5 @@
 import type { AnswerCache } from '../../answer-cache.js';
+import { allFinished } from '../../collections.js';
 import {
   type Fragment,
   isUnder,
@@ -29,6 +30,8 @@ export interface Judge extends Grammars {
   verdicts: AnswerCache<Use[]>;
 }
 
+const FRAGMENTS_IN_FLIGHT = 32;
+
 /** Every identifier in a program that is a sought word, in the order of the text. */
 export async function judgeProgram(program: Program, judge: Judge): Promise<WordUse[]> {
   const uses: WordUse[] = [];
@@ -36,15 +39,9 @@ export async function judgeProgram(program: Program, judge: Judge): Promise<Word
     const { start, end } = spanOf(source, token);
     uses.push({ start, end, word: token.value, outcome, isDynamic: source.depth > 0 });
   };
-  for (const fragment of program.fragments) {
+  for (const [fragment, judged] of await judgeFragments(program, judge)) {
     const { tokens, source, scope } = fragment;
-    const indexes: number[] = [];
-    for (let index = 0; index < tokens.length; index++) {
-      const token = tokens[index];
-      if (isName(token) && judge.isSought(token.value) && !isTriggerRow(token.key, program)) indexes.push(index);
-    }
-    if (indexes.length === 0) continue;
-    for (const { index, outcome } of await judgeCached(fragment, indexes, judge)) {
+    for (const { index, outcome } of judged) {
       const token = tokens[index];
       if (!token) continue;
       const isOwnAffair =
@@ -62,6 +59,20 @@ export async function judgeProgram(program: Program, judge: Judge): Promise<Word
     for (const [token, outcome] of looseWords(source, judge)) add(source, token, outcome);
   }
   return uses.sort((left, right) => left.start - right.start);
+}
+
+/** Several at a time, so that their questions share a round trip. */
+async function judgeFragments(program: Program, judge: Judge): Promise<[Fragment, Use[]][]> {
+  const judged: [Fragment, Use[]][] = [];
+  const asked: Promise<[Fragment, Use[]]>[] = [];
+  for (const fragment of program.fragments) {
+    const indexes: number[] = [];
+    for (const [index, token] of fragment.tokens.entries())
+      if (isName(token) && judge.isSought(token.value) && !isTriggerRow(token.key, program)) indexes.push(index);
+    if (indexes.length > 0) asked.push(judgeCached(fragment, indexes, judge).then((uses) => [fragment, uses]));
+    if (asked.length === FRAGMENTS_IN_FLIGHT) judged.push(...(await allFinished(asked.splice(0))));
+  }
+  return [...judged, ...(await allFinished(asked))];
 }
 
 /** A procedural language reads its own names with a keyword list of its own. Only PL/pgSQL's can be asked. */
