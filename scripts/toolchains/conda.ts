@@ -1,5 +1,6 @@
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { attempt } from '../../src/errors.js';
 import { isOnPath, run } from './shell.js';
 
 /** conda-forge's build of exactly this version. Its files name the folder, so it cannot be moved afterwards. */
@@ -13,4 +14,10 @@ export function installCondaServer(version: string, folder: string): string {
   run('micromamba', ['create', '--yes', '--quiet', ...channel, ...places, `postgresql==${version}`]);
   rmSync(downloads, { recursive: true, force: true });
   return join(server, 'bin');
+}
+
+/** The version that `installCondaServer` put into this folder, if it did. */
+export function condaVersionIn(folder: string): string | undefined {
+  const records = attempt(() => readdirSync(join(folder, 'server/conda-meta'))) ?? [];
+  return records.flatMap((name) => /^postgresql-([\d.]+)-/.exec(name)?.[1] ?? [])[0];
 }

@@ -3,16 +3,18 @@ import { createHash } from 'node:crypto';
 import {
   existsSync,
   mkdirSync,
+  mkdtempSync,
   readdirSync,
   readFileSync,
   realpathSync,
-  renameSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { attempt } from '../../src/errors.js';
+import { condaVersionIn, installCondaServer } from './conda.js';
 import { unpackPackages } from './debian.js';
 import { openCache } from './index.js';
 import { run } from './shell.js';
@@ -46,14 +48,24 @@ function headersOf(home: string): string {
   return dirname(requireIn(home, header));
 }
 
+function duplicate(original: string, home: string): void {
+  const version = condaVersionIn(original);
+  if (!version) return void run('cp', ['-alT', original, home]);
+  // A copy of conda-forge's programs would go on reading the original's files.
+  installCondaServer(version, home);
+  // Its headers were configured for an older C library, which still had this one.
+  writeFileSync(join(headersOf(home), 'xlocale.h'), '#include <locale.h>\n');
+  run('chmod', ['-R', 'a+rX', home]);
+}
+
 function build(original: string, home: string, reach: Reach): void {
-  run('cp', ['-al', original, home]);
+  duplicate(original, home);
   const library = join(dirname(requireIn(home, '/plpgsql.so')), `${LIBRARY}.so`);
   const flags = ['-shared', '-fPIC', '-D_GNU_SOURCE', ...(reach === 'everywhere' ? ['-DEVERYWHERE'] : [])];
   run('gcc', [...flags, `-I${headersOf(home)}`, '-o', library, SOURCE]);
   const sample = requireIn(home, '/postgresql.conf.sample');
   const settings = readFileSync(sample, 'utf8');
-  rmSync(sample); // it is a hard link to the original's
+  rmSync(sample); // it may be a hard link to the original's
   writeFileSync(sample, `${settings}shared_preload_libraries = '${LIBRARY}'\n`);
   run('chmod', ['a+rX', library, sample]);
 }
@@ -66,14 +78,14 @@ export function withOracleMode(bindir: string, reach: Reach): string {
   const edition = createHash('sha256').update(readFileSync(SOURCE)).digest('hex').slice(0, 8);
   const home = join(cache, `${name}-oracle-${reach}-${edition}`);
   if (!existsSync(home)) {
-    const draft = `${home}.${process.pid}`;
+    const draft = mkdtempSync(`${home}.`);
     try {
       build(join(cache, name), draft, reach);
       // Another test process may get there first.
-      attempt(() => renameSync(draft, home));
+      attempt(() => symlinkSync(basename(draft), home));
     } finally {
-      rmSync(draft, { recursive: true, force: true });
+      if (attempt(() => realpathSync(home)) !== draft) rmSync(draft, { recursive: true, force: true });
     }
   }
-  return join(home, ...rest);
+  return join(realpathSync(home), ...rest);
 }
