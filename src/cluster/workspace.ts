@@ -1,4 +1,5 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { codeOf, messageOf, UsageError } from '../errors.js';
@@ -59,8 +60,15 @@ export class Workspace {
 
   /** A private folder elsewhere that is removed with the workspace, unless it is kept. */
   outsideFolder(parent: string, prefix: string): string {
-    const path = inTemporarySpace(parent, () => mkdtempSync(join(parent, prefix)));
+    const path = join(parent, prefix + randomBytes(6).toString('hex'));
+    // First, so that a kill cannot leave a folder which no later run knows of.
     this.record({ folders: [...this.journal.folders, path] });
+    try {
+      inTemporarySpace(parent, () => mkdirSync(path, { mode: 0o700 }));
+    } catch (error) {
+      this.keep(path);
+      throw error;
+    }
     return path;
   }
 
@@ -69,7 +77,9 @@ export class Workspace {
   }
 
   record(entries: Partial<Journal>): void {
-    this.write(JOURNAL_FILE, JSON.stringify(Object.assign(this.journal, entries)));
+    // A kill in the middle of a write must leave the last journal whole.
+    const draft = this.write(`${JOURNAL_FILE}.new`, JSON.stringify(Object.assign(this.journal, entries)));
+    inTemporarySpace(this.path, () => renameSync(draft, join(this.path, JOURNAL_FILE)));
   }
 
   async dispose(): Promise<void> {
