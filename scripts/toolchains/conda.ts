@@ -3,15 +3,15 @@ import { join } from 'node:path';
 import { attempt } from '../../src/errors.js';
 import { isOnPath, run } from './shell.js';
 
-/** conda-forge's build of exactly this version. Its files name the folder, so it cannot be moved afterwards. */
-export function installCondaServer(version: string, folder: string): string {
+/** conda-forge's build of exactly this version, with these further packages. Its files name the folder, so it cannot be moved afterwards. */
+export function installCondaServer(version: string, folder: string, more: string[] = []): string {
   if (!isOnPath('micromamba'))
     throw new Error(`PostgreSQL ${version} comes from conda-forge: install micromamba, and put it on the PATH`);
   const downloads = join(folder, 'downloads');
   const server = join(folder, 'server');
   const channel = ['--no-rc', '--override-channels', '--channel', 'conda-forge'];
   const places = ['--root-prefix', downloads, '--prefix', server];
-  run('micromamba', ['create', '--yes', '--quiet', ...channel, ...places, `postgresql==${version}`]);
+  run('micromamba', ['create', '--yes', '--quiet', ...channel, ...places, `postgresql==${version}`, ...more]);
   rmSync(downloads, { recursive: true, force: true });
   return join(server, 'bin');
 }

@@ -34,6 +34,16 @@ export const RECIPES = {
   '16': { folder: '16.14-conda', version: '16.14', make: (folder) => installCondaServer('16.14', folder) },
   '17': { folder: '17.5-conda', version: '17.5', make: (folder) => installCondaServer('17.5', folder) },
   '18': { folder: '18.0-conda', version: '18.0', make: (folder) => installCondaServer('18.0', folder) },
+  '15-gis': {
+    folder: '15.8-gis',
+    version: '15.8',
+    make: (folder) => installCondaServer('15.8', folder, ['postgis==3.4.0', 'pgvector==0.5.1']),
+  },
+  '17-gis': {
+    folder: '17.10-gis',
+    version: '17.10',
+    make: (folder) => installCondaServer('17.10', folder, ['postgis==3.6.0', 'pgvector==0.8.1']),
+  },
   'stand-in-old': { folder: 'stand-in-old', version: '13.16', make: (folder) => buildStandIn('stand-in-old', folder) },
   'stand-in-new': { folder: 'stand-in-new', version: '13.16', make: (folder) => buildStandIn('stand-in-new', folder) },
   'real-code': { folder: 'real-code', make: unpackRealCode },
