@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { Endpoint } from '../cluster/endpoint.js';
 import type { Runtime } from '../cluster/runtime.js';
 import { Session, type SessionOptions, withSession } from '../cluster/session.js';
@@ -11,8 +12,24 @@ const DATABASES = `
          datallowconn as "allowsConnections", datistemplate as "isTemplate", datconnlimit = -2 as "isInvalid"
     from pg_database d, to_jsonb(d) j order by datname`;
 
-export function listDatabases(session: Session): Promise<DatabaseInfo[]> {
-  return session.rows<DatabaseInfo>(DATABASES);
+export async function listDatabases(session: Session): Promise<DatabaseInfo[]> {
+  const databases = await session.rows<DatabaseInfo>(DATABASES);
+  for (const database of databases)
+    if (!isUtf8(database.nameBytes)) database.name = await decodedName(session, database);
+  return databases;
+}
+
+/** Each name as `listDatabases` spells it, by OID. */
+export async function databaseNames(session: Session): Promise<Map<number | null, string>> {
+  return new Map((await listDatabases(session)).map(({ oid, name }) => [oid, name]));
+}
+
+/** A name is stored in the encoding of the database in which it was given, most often the same as its own. */
+async function decodedName(session: Session, { nameBytes, encoding }: DatabaseInfo): Promise<string> {
+  const [sql, parameters] = [`select convert($1, $2, 'UTF8') as bytes`, [nameBytes, encoding]];
+  if (await session.attempt(sql, parameters))
+    return nameBytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
+  return (await session.row<{ bytes: Buffer }>(sql, parameters)).bytes.toString();
 }
 
 /** The upgrade makes template0 anew, and copies every other database. */

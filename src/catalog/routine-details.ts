@@ -4,13 +4,14 @@ import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from './routines.js
 
 export interface RoutineDetails extends RoutineTypes {
   oid: number;
-  owner: string;
+  /** The role's OID. */
+  owner: number;
   /** The type of each result column. Null for a domain, which a description shows as its base type. */
   resultTypes: (number | null)[] | null;
 }
 
 const DETAILS = `
-  select p.oid, pg_get_userbyid(proowner) as owner, coalesce(proargnames, '{}') as "parameterNames",
+  select p.oid, proowner as owner, coalesce(proargnames, '{}') as "parameterNames",
          array(select format_type(t, null) from unnest(coalesce(proallargtypes, proargtypes::oid[])) t) as "parameterTypes",
          case when prorettype = 'trigger'::regtype then (select min(tgrelid)::regclass::text from pg_trigger where tgfoid = p.oid) end as "triggerRow",
          case when proretset then (

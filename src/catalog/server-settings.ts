@@ -1,5 +1,6 @@
 import type { Server } from '../cluster/login.js';
 import { once } from '../collections.js';
+import { databaseNames } from './databases.js';
 
 export interface Assignment {
   name: string;
@@ -45,11 +46,18 @@ export async function configuredValue(server: Server, name: string): Promise<str
 }
 
 export const storedSettings = once(async ({ session }: Server): Promise<StoredSettings[]> => {
-  const rows = await session.rows<{ role: string | null; database: string | null; entries: string[] }>(`
-    select r.rolname as role, d.datname as database, s.setconfig as entries
-      from pg_db_role_setting s left join pg_authid r on r.oid = s.setrole left join pg_database d on d.oid = s.setdatabase
-     order by 1, 2`);
-  return rows.map(({ role, database, entries }) => ({ role, database, assignments: entries.map(parseAssignment) }));
+  const [names, rows] = await Promise.all([
+    databaseNames(session),
+    session.rows<{ role: string | null; database: number | null; entries: string[] }>(`
+      select r.rolname as role, d.oid as database, s.setconfig as entries
+        from pg_db_role_setting s left join pg_authid r on r.oid = s.setrole left join pg_database d on d.oid = s.setdatabase
+       order by 1, d.datname`),
+  ]);
+  return rows.map(({ role, database, entries }) => ({
+    role,
+    database: names.get(database) ?? null,
+    assignments: entries.map(parseAssignment),
+  }));
 });
 
 /** What an ordinary session of a database starts with. */

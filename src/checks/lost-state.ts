@@ -82,7 +82,7 @@ async function md5Passwords({ oldServer, runtime, new: cluster }: Servers): Prom
   );
   if (roles.length === 0) return [];
   const file = await findHbaFile(runtime, cluster);
-  const methods = authenticationMethods(file);
+  const methods = authenticationMethods(file, cluster.installation.version.major);
   const isScramOnly = methods.includes('scram-sha-256') && !methods.includes('md5') && !methods.includes('password');
   return isScramOnly ? lost('md5-password', roles, file) : [];
 }

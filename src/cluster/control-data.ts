@@ -11,6 +11,8 @@ export interface ControlData {
   catalogVersion: number;
   systemId: string;
   hasChecksums: boolean;
+  /** Of a relation's page. */
+  pageBytes: number;
   walSegmentBytes: number;
   nextOid: number;
   /** Every line, by its label. */
@@ -49,6 +51,7 @@ export async function readControlData(
     systemId: values.get('Database system identifier') ?? '',
     hasChecksums: Number(values.get('Data page checksum version')) > 0,
     nextOid: Number(values.get("Latest checkpoint's NextOID")),
+    pageBytes: Number(values.get('Database block size')),
     walSegmentBytes: Number(values.get('Bytes per WAL segment')),
   };
 }

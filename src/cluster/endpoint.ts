@@ -11,8 +11,8 @@ export interface Endpoint {
   tls?: ConnectionOptions;
   major: number;
   isLive: boolean;
-  /** The role to take after a login that is no superuser's. The user then carries the imposed settings. */
-  actsAs?: string;
+  /** The user is no superuser, so the imposed settings and the role to take are stored with it. */
+  carriesSettings?: boolean;
   /** Of a twin: see the imposed settings. */
   propagators?: string[];
 }

@@ -10,13 +10,14 @@ export interface HbaLine {
 }
 
 const DEEPEST_INCLUDE = 10;
+const FIRST_MAJOR_WITH = { continuations: 14, includes: 16 };
 
-/** The rules of an authentication file and of those that it includes, each with its own place. */
-export function readHbaLines(file: string, depth = 0): HbaLine[] {
+/** The rules of an authentication file and of those that it includes, as a server of that version reads them. */
+export function readHbaLines(file: string, major: number, depth = 0): HbaLine[] {
   const content = depth > DEEPEST_INCLUDE ? '' : (attempt(() => readFileSync(file, 'latin1')) ?? '');
   const beside = (name: string): string => resolve(dirname(file), Buffer.from(name, 'latin1').toString());
   let next = 1;
-  return content.split(/(?<!\\\r?)\n/).flatMap((whole) => {
+  return content.split(major >= FIRST_MAJOR_WITH.continuations ? /(?<!\\\r?)\n/ : '\n').flatMap((whole) => {
     const line = next;
     next += whole.split('\n').length;
     const text = whole
@@ -26,26 +27,30 @@ export function readHbaLines(file: string, depth = 0): HbaLine[] {
       )
       .replace(/^[ \t\r]+|[ \t\r]+$/g, '');
     const [, suffix, name] = /^include(_dir|_if_exists)?\s+"?([^"]+)/.exec(text) ?? [];
-    if (!name) return text ? [{ file, line, text }] : [];
+    if (!name || major < FIRST_MAJOR_WITH.includes) return text ? [{ file, line, text }] : [];
     const path = beside(name);
     const inFolder = (attempt(() => readdirSync(path)) ?? []).filter((entry) => /^[^.].*\.conf$/.test(entry)).sort();
     const files = suffix === '_dir' ? inFolder.map((entry) => join(path, entry)) : [path];
-    return files.flatMap((each) => readHbaLines(each, depth + 1));
+    return files.flatMap((each) => readHbaLines(each, major, depth + 1));
   });
+}
+
+/** Puts what `replace` makes of each file that `@` points to in the place of that word. */
+export function replaceLists(text: string, replace: (file: string) => string): string {
+  return text.replace(/"[^"]*"|(?<=^|[\s,])@((?:"[^"]*"|[^\s,"])+)/g, (match, list?: string) =>
+    list ? replace(Buffer.from(list.replaceAll('"', ''), 'latin1').toString()) : match,
+  );
 }
 
 /** The same rules as one text that names no other file: the lists that `@` points to are written out. */
-export function flattenedAuthentication(file: string): string {
-  return readHbaLines(file)
+export function flattenedAuthentication(file: string, major: number): string {
+  const withLists = (text: string, depth: number): string =>
+    replaceLists(text, (list) => {
+      const lines = readHbaLines(list, major, depth + 1);
+      const names = lines.flatMap((line) => withLists(line.text, depth + 1).match(/(?:"[^"]*"|[^\s,"])+/g) ?? []);
+      return names.join(',') || '""';
+    });
+  return readHbaLines(file, major)
     .map(({ text }) => `${withLists(text, 0)}\n`)
     .join('');
-}
-
-function withLists(text: string, depth: number): string {
-  return text.replace(/"[^"]*"|(?<=^|[\s,])@((?:"[^"]*"|[^\s,"])+)/g, (match, list?: string) => {
-    if (!list) return match;
-    const lines = readHbaLines(Buffer.from(list.replaceAll('"', ''), 'latin1').toString(), depth + 1);
-    const names = lines.flatMap((line) => withLists(line.text, depth + 1).match(/(?:"[^"]*"|[^\s,"])+/g) ?? []);
-    return names.join(',') || '""';
-  });
 }

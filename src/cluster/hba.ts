@@ -29,12 +29,12 @@ export interface HbaRule {
 }
 
 /** The authentication methods that a file and its includes use. */
-export function authenticationMethods(path: string): string[] {
-  return readHbaRules(path).map(({ method }) => method);
+export function authenticationMethods(path: string, major: number): string[] {
+  return readHbaRules(path, major).map(({ method }) => method);
 }
 
-export function readHbaRules(path: string): HbaRule[] {
-  return readHbaLines(path).flatMap(({ text }) => {
+export function readHbaRules(path: string, major: number): HbaRule[] {
+  return readHbaLines(path, major).flatMap(({ text }) => {
     const [type, database, user] = text.split(/\s+/);
     const method = [...text.matchAll(METHOD)].at(-1)?.[1];
     return method ? { isLocal: type === 'local', isForAll: database === 'all' && user === 'all', method } : [];

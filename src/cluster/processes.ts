@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { basename } from 'node:path';
-import { sum } from '../collections.js';
+import { groupBy, sum } from '../collections.js';
 import { attempt } from '../errors.js';
 import { PROGRAM_NAMES } from './names.js';
 
@@ -65,6 +65,14 @@ export function sendSignal(pid: number, signal: NodeJS.Signals | 0): boolean {
   } catch {
     return false;
   }
+}
+
+/** A server's process writes its title over its environment, and so over our mark. Its parent still has it. */
+export function withDescendants(roots: ProcessInfo[], among: ProcessInfo[]): ProcessInfo[] {
+  const children = groupBy(among, ({ parent }) => parent);
+  const family = new Set(roots);
+  for (const { pid } of family) for (const child of children.get(pid) ?? []) family.add(child);
+  return [...family];
 }
 
 export function listMarked(marker: string, part?: string, among = listProcesses()): ProcessInfo[] {

@@ -59,7 +59,7 @@ export class Session {
     });
     const parameters = {
       client_encoding: rawText ? 'SQL_ASCII' : 'UTF8',
-      ...(endpoint.actsAs ? { role: endpoint.actsAs } : imposedOn('session', endpoint)),
+      ...(endpoint.carriesSettings ? {} : imposedOn('session', endpoint)),
       ...settings,
     };
     replaceStartup(client, endpoint.user, database, parameters);

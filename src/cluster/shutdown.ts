@@ -8,6 +8,7 @@ import {
   listProcesses,
   type ProcessInfo,
   sendSignal,
+  withDescendants,
   workingFolderOf,
 } from './processes.js';
 
@@ -70,14 +71,12 @@ export function killEverythingMarked(marker: string, part: string, strangers: Re
   for (let before = -1; signalled.size > before; ) {
     before = signalled.size;
     const candidates = listProcesses(listPids().filter((pid) => !strangers.has(pid) && !signalled.has(pid)));
-    const doomed = new Set([
-      ...listMarked(marker, part, candidates),
-      ...candidates.filter((it) => signalled.has(it.parent)),
-    ]);
-    // A server's process writes its title over its environment, and so over our mark.
-    for (const { pid } of doomed) for (const child of candidates) if (child.parent === pid) doomed.add(child);
+    const doomed = withDescendants(
+      [...listMarked(marker, part, candidates), ...candidates.filter((it) => signalled.has(it.parent))],
+      candidates,
+    );
     // An immediate shutdown frees the shared memory, which SIGKILL leaves behind. A server that is starting would not heed it.
-    const serving = new Set([...doomed].map(({ pid }) => pid).filter(isPastStartup));
+    const serving = new Set(doomed.map(({ pid }) => pid).filter(isPastStartup));
     for (const pid of serving) sendSignal(pid, 'SIGQUIT');
     for (const { pid } of doomed) {
       if (!serving.has(pid)) sendSignal(pid, 'SIGKILL');

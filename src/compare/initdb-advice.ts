@@ -18,7 +18,10 @@ export async function adviseInitdb(upgrade: Upgrade, oldServer: Server): Promise
       OTHER_CATEGORIES.map(async (name) => `--lc-${name}=${(await configuredValue(oldServer, `lc_${name}`)) || 'C'}`),
     ),
   ]);
-  return initdbLine(newInstallation, traits, newDataDir, [...locales, ...loginArguments(readHbaRules(hbaFile))]);
+  return initdbLine(newInstallation, traits, newDataDir, [
+    ...locales,
+    ...loginArguments(readHbaRules(hbaFile, old.installation.version.major)),
+  ]);
 }
 
 /** initdb writes one rule for everybody, so only the old rules for everybody count, and trust only if they all say so. */

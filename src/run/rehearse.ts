@@ -8,6 +8,7 @@ import { keepTwin } from '../twin/keep.js';
 import { makeTwin, removeTwin, type TwinFiles } from '../twin/make.js';
 import { NoTwinError } from '../twin/no-twin.js';
 import { type Trial, tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
+import { requireTrueCopy } from '../twin/true-copy.js';
 import { whyNotSelected } from '../twin/wanted.js';
 import { StuckError } from '../twin/watch.js';
 import { type Entry, type Ledger, record, runStep } from './ledger.js';
@@ -47,6 +48,7 @@ export async function rehearse(
     // Only now, since it starts the real servers and so changes the files that were copied.
     besideDone = beside();
     const [trial, sharedSeconds] = await allFinished([tryUpgrade(files), secondsUntil(besideDone)]);
+    await requireTrueCopy(trial);
     checksHaveBegun = true;
     await runTwinSteps({ ...trial, sharedSeconds }, ledger, rehearsal);
     rehearsal.rehearsalSeconds = Math.round(performance.now() - startedAt) / 1000;

@@ -1,13 +1,14 @@
 // The twin's settings: the real ones in a single file, with every place that they name moved into the twin.
-import { copyFileSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { realLockTable, realValue } from '../catalog/real-settings.js';
 import type { Assignment } from '../catalog/server-settings.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { flattenedAuthentication } from '../cluster/hba-lines.js';
+import { readHbaLines, replaceLists } from '../cluster/hba-lines.js';
 import { type Circumstances, imposedOn } from '../cluster/imposed-settings.js';
 import { FILE_NAMES, findFile } from '../cluster/names.js';
 import { parseServerOptions, type ServerOption, wordsOf } from '../cluster/server-options.js';
+import { getOrAdd } from '../collections.js';
 import { attempt } from '../errors.js';
 import { namesAPlace, PLACE_OPTIONS } from './containment.js';
 import type { ClusterInventory } from './inventory.js';
@@ -44,10 +45,7 @@ export function writeConfiguration(
     write(join(dataDir, name), '');
   const own = Object.entries({ hba_file: 'hba', ident_file: 'ident' } as const).map(([name, role]) => {
     const source = resolve(real.configDir, configured(name) ?? findFile(real.configDir, role) ?? `pg_${role}.conf`);
-    return {
-      name,
-      value: write(join(dataDir, `twin_${role}.conf`), Buffer.from(flattenedAuthentication(source), 'latin1')),
-    };
+    return { name, value: copyAuthentication(source, join(dataDir, `twin_${role}.conf`), installation.version.major) };
   });
   const isKept = (name: string): boolean => !DROPPED.test(name) && !(name in imposed);
   const lines = [
@@ -68,6 +66,18 @@ export function writeConfiguration(
     .flatMap(({ letter, name, value }) =>
       wordsOf({ letter, value, ...(name && movedIn({ name, value: value ?? '' }, dataDir)) }),
     );
+}
+
+/** Each list that `@` points to stays a file of its own: up to 13, a server refuses a long line. */
+function copyAuthentication(source: string, target: string, major: number): string {
+  const copies = new Map([[source, target]]);
+  for (const [file, copy] of copies) {
+    const lines = readHbaLines(file, major).map(({ text }) =>
+      replaceLists(text, (list) => `@${basename(getOrAdd(copies, list, () => `${target}.${copies.size}`))}`),
+    );
+    if (copy === target || existsSync(file)) write(copy, Buffer.from(`${lines.join('\n')}\n`, 'latin1'));
+  }
+  return target;
 }
 
 function write(path: string, content: string | Buffer): string {

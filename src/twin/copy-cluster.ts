@@ -1,13 +1,4 @@
-import {
-  closeSync,
-  constants,
-  copyFileSync,
-  mkdirSync,
-  openSync,
-  symlinkSync,
-  truncateSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, constants, copyFileSync, mkdirSync, openSync, symlinkSync, writeFileSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
@@ -15,15 +6,14 @@ import type { Cluster } from '../cluster/cluster.js';
 import { type ControlData, readControlData } from '../cluster/control-data.js';
 import { findFile } from '../cluster/names.js';
 import type { KeptRuntime, Runtime } from '../cluster/runtime.js';
-import { startServer } from '../cluster/server.js';
 import { sum } from '../collections.js';
-import { attempt, codeOf, messageOf } from '../errors.js';
+import { codeOf } from '../errors.js';
 import { writeConfiguration } from './configuration.js';
 import type { ClusterInventory } from './inventory.js';
 import { type Locations, type Manifest, type ManifestFile, manifestOf } from './manifest.js';
-import { NoTwinError } from './no-twin.js';
 import { recordsToReplay } from './replay.js';
-import { parsePosition, redoOf, Wal } from './wal.js';
+import { parsePosition } from './timelines.js';
+import { redoOf, Wal } from './wal.js';
 
 export interface Side {
   real: Cluster;
@@ -138,27 +128,4 @@ async function placeFile(
   } catch (error) {
     if (!isLive || codeOf(error) !== 'ENOENT') throw error;
   }
-}
-
-/** Makes the copy of a running server into a cleanly stopped cluster. */
-export async function recover(
-  runtime: Runtime,
-  cluster: Cluster,
-  { manifest, wal }: Side,
-  folder: string,
-): Promise<Cluster> {
-  runtime.progress({ type: 'step', message: 'letting the twin recover' });
-  // Production may have this on its command line only, and cannot be recovered with less.
-  const max_prepared_transactions = cluster.control.values.get('max_prepared_xacts setting') ?? '0';
-  const { stop } = await startServer(runtime, cluster, { max_prepared_transactions }).catch((error: unknown) => {
-    throw new NoTwinError(`the copy of the running server did not recover: ${messageOf(error)}`);
-  });
-  await stop();
-  // Recovery has given each unlogged relation its first page.
-  for (const { target, isEmptied } of manifest.files) if (isEmptied) attempt(() => truncateSync(join(folder, target)));
-  const control = await readControlData(runtime, cluster.installation, cluster.dataDir);
-  // A server takes a record that it cannot read for the end of the WAL, and the twin would be an older cluster's.
-  if (redoOf(control) < wal.reaches)
-    throw new NoTwinError('the copy of the running server did not replay all of its WAL; check a stopped copy');
-  return { ...cluster, control };
 }

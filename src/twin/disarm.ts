@@ -76,7 +76,8 @@ const DEMOTION: Edit[] = [
                'oid', ${FIRST_SPARE_OID} + row_number() over (), 'roleid', owner.oid, 'member', demoted.oid,
                'grantor', ${ADMINISTRATORS_OID}, 'admin_option', false, 'inherit_option', true, 'set_option', false))).*
        from (select oid from pg_authid where ${OTHER_SUPERUSERS}) demoted,
-            (select oid from pg_authid where ${OTHER_SUPERUSERS} union select refobjid from pg_shdepend where deptype = 'o') owner
+            (select oid from pg_authid where ${OTHER_SUPERUSERS} or rolname = 'pg_database_owner'
+             union select refobjid from pg_shdepend where deptype = 'o') owner
       where owner.oid <> demoted.oid and not exists (select from pg_auth_members where (roleid, member) = (owner.oid, demoted.oid)))
    select format('delete from pg_auth_members where grantor = %s', ${ADMINISTRATORS_OID}) as undo`,
   ...['rolinherit', 'rolbypassrls'].map((column) => setColumn('pg_authid', column, 'true', OTHER_SUPERUSERS)),

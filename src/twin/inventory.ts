@@ -5,12 +5,13 @@ import { isScannable, listDatabases, openDatabase } from '../catalog/databases.j
 import { type Assignment, fileSettings, knownSettings } from '../catalog/server-settings.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { isFurtherListener } from '../cluster/listeners.js';
+import { openLive } from '../cluster/live.js';
 import type { Server } from '../cluster/login.js';
 import { findFile } from '../cluster/names.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { type Session, withSession } from '../cluster/session.js';
 import { allFinished } from '../collections.js';
-import { concurrencyOf, type DatabaseInfo, type Servers } from '../model/context.js';
+import { concurrencyOf, type DatabaseInfo, type Servers, type Upgrade } from '../model/context.js';
 import { type Distribution, NODE_TABLES, readDistribution } from './distribution.js';
 import { NoTwinError } from './no-twin.js';
 
@@ -48,7 +49,7 @@ export interface ClusterInventory {
 /** What only the servers can say about the files that a twin needs. */
 export type Inventory = Record<'old' | 'new', ClusterInventory>;
 
-const LARGE_OBJECT_RELATIONS = '(2613, 2683)';
+export const LARGE_OBJECT_RELATIONS = '(2613, 2683)';
 
 const CONTENTS = `
   select coalesce(json_agg(pg_relation_filenode(oid)::int8) filter (
@@ -82,23 +83,33 @@ export async function takeInventory(servers: Servers): Promise<Inventory> {
   return { old, new: target };
 }
 
-async function inventoryOf(servers: Servers, cluster: Cluster, server: Server): Promise<ClusterInventory> {
+/** Asks the running old server anew. */
+export async function retakeInventory(upgrade: Upgrade, earlier: Inventory): Promise<Inventory> {
+  const server = await openLive(upgrade.runtime, upgrade.old, upgrade.settings);
+  return { ...earlier, old: await inventoryOf(upgrade, upgrade.old, server).finally(server.close) };
+}
+
+async function inventoryOf(
+  { runtime, settings: options }: Upgrade,
+  cluster: Cluster,
+  server: Server,
+): Promise<ClusterInventory> {
   const controlFile = cluster.isRunning ? await readLiveControlFile(cluster, server) : undefined;
   const [settings, known, all, { restart }] = await Promise.all([
     fileSettings(server),
     knownSettings(server),
     listDatabases(server.session),
     server.session.row<{ restart: string | null }>(
-      `select (select restart_lsn::text from pg_replication_slots where slot_type = 'logical' order by restart_lsn limit 1) as restart`,
+      `select (select restart_lsn from pg_replication_slots where slot_type = 'logical' order by 1 limit 1)::text as restart`,
     ),
   ]);
-  const limit = pLimit(concurrencyOf(servers.settings));
+  const limit = pLimit(concurrencyOf(options));
   const databases = await allFinished(
     all
       .filter(isScannable)
       .map((info) =>
         limit(() =>
-          withSession(openDatabase(servers.runtime, server.endpoint, info), (session) =>
+          withSession(openDatabase(runtime, server.endpoint, info), (session) =>
             readContents(session, info, cluster.name === 'new'),
           ),
         ),

@@ -13,13 +13,14 @@ import { codeOf } from '../errors.js';
 import type { Upgrade } from '../model/context.js';
 import { formatBytes, formatSeconds, showCommand } from '../text.js';
 import { requireContained } from './containment.js';
-import { bytesOf, copiedBytes, copyCluster, recover, survey } from './copy-cluster.js';
+import { bytesOf, copiedBytes, copyCluster, survey } from './copy-cluster.js';
 import { unstoppable } from './distribution.js';
 import { forecastSeconds, restoreBytes } from './forecast.js';
-import type { Inventory } from './inventory.js';
+import { type Inventory, retakeInventory } from './inventory.js';
 import type { Locations } from './manifest.js';
 import { allowConnectionsFrom, SERVICE_VARIABLES } from './no-connections.js';
-import { NoTwinError } from './no-twin.js';
+import { NoTwinError, OvertakenError } from './no-twin.js';
+import { recover } from './recover.js';
 import { type Limits, outOfRoom, watched } from './watch.js';
 
 /** The twin before its upgrade: two stopped clusters, which anything may treat as it would the real ones. */
@@ -43,9 +44,26 @@ const ROOM = { reserveBytes: 2 ** 20, marginBytes: 0 };
 /** A full disk would stop production. */
 const ROOM_BESIDE_LIVE = { reserveBytes: 2 ** 30, marginBytes: 2 ** 28 };
 const SMALL_DATABASE = 500;
+const MOST_COPIES = 3;
 
 /** Copies both clusters into a new scratch folder. The real ones are only read, and no server of ours may be on them. */
 export async function makeTwin(real: Upgrade, inventory: Inventory): Promise<TwinFiles> {
+  for (let copies = 1, latest = inventory; ; copies++) {
+    try {
+      return await copyClusters(real, latest);
+    } catch (error) {
+      if (!(error instanceof OvertakenError && real.old.isRunning)) throw error;
+      if (copies === MOST_COPIES)
+        throw new NoTwinError(
+          `${error.message}. It was copied ${copies} times; run again later, or check a stopped copy`,
+        );
+      real.runtime.progress({ type: 'step', message: `copying again, since ${error.message}` });
+      latest = await retakeInventory(real, latest);
+    }
+  }
+}
+
+async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFiles> {
   const { settings, runtime, old, new: target } = real;
   if (!target) throw new NoTwinError('there is no new cluster to copy');
   const jobs = settings.jobs ?? ownJobs(real, inventory);
@@ -79,10 +97,7 @@ export async function makeTwin(real: Upgrade, inventory: Inventory): Promise<Twi
   const reserveBytes = room.reserveBytes + room.marginBytes;
   await requireRoom(
     parent,
-    reserveBytes +
-      bytesOf(oldSide) +
-      bytesOf(newSide) +
-      restoreBytes(inventory, copiedBytes(oldSide), target.control.walSegmentBytes),
+    reserveBytes + bytesOf(oldSide) + bytesOf(newSide) + restoreBytes(inventory, copiedBytes(oldSide), target.control),
   );
 
   const folder = runtime.workspace.outsideFolder(parent, 'lt_upgrade_check-scratch-');
@@ -107,7 +122,7 @@ export async function makeTwin(real: Upgrade, inventory: Inventory): Promise<Twi
       if (unchecked && !isSealed) throw unstoppable(unchecked.info.name, remark);
       requireContained(folder, clusters);
       if (old.isRunning) {
-        clusters[0] = await recover(guarded, clusters[0], oldSide, folder);
+        clusters[0] = await recover(guarded, clusters[0], oldSide, folder, settings.username);
         requireContained(folder, clusters);
       }
       return clusters;

@@ -10,6 +10,7 @@ import { getOrAdd, groupBy, sum } from '../collections.js';
 import { attempt, codeOf } from '../errors.js';
 import { mayAccess } from '../files.js';
 import type { ClusterInventory } from './inventory.js';
+import { holdsSequence } from './sequence-file.js';
 
 export interface ManifestFile {
   source: string;
@@ -35,9 +36,11 @@ export interface Manifest {
 /** The twin's folder for each real tablespace location. Both sides share them, as the real clusters do. */
 export type Locations = Map<string, string>;
 
-const PAGE_BYTES = 8192;
+/** So that a tree of very many small files counts as large. */
+const LEAST_FILE_BYTES = 8192;
 const MOST_WANTED_BYTES = 24 * 2 ** 20;
-const MOST_EXTENSION_TABLE_BYTES = 2 ** 20;
+/** For each database. PostGIS's table of coordinate systems takes half of it. */
+const MOST_EXTENSION_BYTES = 16 * 2 ** 20;
 const MOST_UNKNOWN_BYTES = 2 ** 20;
 const LARGE_OBJECT_FILES = [2613, 2683];
 const RELATION_FILE = /^(\d+)(_fsm|_vm|_init)?(\.\d+)?$/;
@@ -72,7 +75,7 @@ export async function manifestOf(
     for (const oid of list(source).filter((name) => /^\d+$/.test(name))) {
       manifest.folders.push(join(target, oid));
       const files = getOrAdd(filesOfDatabase, Number(oid), () => []);
-      for (const file of databaseFiles(join(source, oid), join(target, oid))) files.push(file);
+      for (const file of databaseFiles(join(source, oid), join(target, oid), cluster)) files.push(file);
       await yieldToEvents(undefined, { signal });
     }
   }
@@ -103,7 +106,7 @@ function addTree(manifest: Manifest, root: string, rootTarget: string, mostBytes
       (!isReadable(source) && mostBytes < Number.POSITIVE_INFINITY)
     )
       continue;
-    bytes += Math.max(stat.size, PAGE_BYTES);
+    bytes += Math.max(stat.size, LEAST_FILE_BYTES);
     if (bytes > mostBytes) return;
     found.push([source, target, stat]);
     if (stat.isDirectory()) for (const name of list(source)) pending.push([join(source, name), join(target, name)]);
@@ -142,7 +145,8 @@ function addTablespaces(
   });
 }
 
-function databaseFiles(folder: string, targetFolder: string): ManifestFile[] {
+function databaseFiles(folder: string, targetFolder: string, { control, isRunning }: Cluster): ManifestFile[] {
+  const { pageBytes } = control;
   return list(folder).flatMap((name): ManifestFile[] => {
     const [, number, fork] = RELATION_FILE.exec(name) ?? [];
     const source = `${folder}/${name}`;
@@ -150,8 +154,9 @@ function databaseFiles(folder: string, targetFolder: string): ManifestFile[] {
       number || /_VERSION$|_filenode\.map$/.test(name) ? statSync(source, { throwIfNoEntry: false }) : undefined;
     if (!stat?.isFile()) return [];
     const isUsers =
-      Number(number) >= FIRST_USER_OID || (LARGE_OBJECT_FILES.includes(Number(number)) && stat.size > PAGE_BYTES);
-    const isEmptied = isUsers && fork !== '_init';
+      Number(number) >= FIRST_USER_OID || (LARGE_OBJECT_FILES.includes(Number(number)) && stat.size > pageBytes);
+    const isSequence = isUsers && isRunning && !fork && stat.size === pageBytes && holdsSequence(source, pageBytes);
+    const isEmptied = isUsers && fork !== '_init' && !isSequence;
     return [
       {
         source,
@@ -166,19 +171,19 @@ function databaseFiles(folder: string, targetFolder: string): ManifestFile[] {
 
 /** False if a database that wants all its tables has one that stays empty. */
 function keepNeededFiles(filesOfDatabase: Map<number, ManifestFile[]>, { databases }: ClusterInventory): boolean {
-  let room = MOST_WANTED_BYTES;
+  const shared = { bytes: MOST_WANTED_BYTES };
   let hasAll = true;
-  const byNeed = databases.toSorted((a, b) => Number(b.wantsAll) - Number(a.wantsAll));
-  for (const { info, neededFiles, wantedTables, wantsAll } of byNeed) {
+  for (const { info, neededFiles, wantedTables, wantsAll } of databases) {
     const byNumber = groupBy(filesOfDatabase.get(info.oid) ?? [], ({ source }) =>
       Number.parseInt(basename(source), 10),
     );
     const filesOf = (numbers: number[]): ManifestFile[] => numbers.flatMap((number) => byNumber.get(number) ?? []);
     const kept = filesOf(neededFiles);
+    const room = wantsAll ? shared : { bytes: MOST_EXTENSION_BYTES };
     for (const files of wantedTables.map(filesOf)) {
       const bytes = sum(files.map((file) => file.bytes));
-      if (bytes <= (wantsAll ? room : Math.min(room, MOST_EXTENSION_TABLE_BYTES))) {
-        room -= bytes;
+      if (bytes <= room.bytes) {
+        room.bytes -= bytes;
         kept.push(...files);
       } else if (wantsAll) hasAll = false;
     }

@@ -13,6 +13,8 @@ import { fileEnding, hasBegun, logOf, type TwinUpgrade } from './run-tool.js';
 export interface Refusals {
   failures: Failure[];
   problems: string[];
+  /** The databases of the old side that we could not dump, and what was said. */
+  undumped: { database: DatabaseInfo; words: string }[];
 }
 
 const WRITABLE = { rawText: true, settings: { default_transaction_read_only: 'off', statement_timeout: '0' } };
@@ -20,7 +22,7 @@ const WRITABLE = { rawText: true, settings: { default_transaction_read_only: 'of
 /** The tool stops at its first error. This restores the rest, with its dumps where it made them, to name every cause. */
 export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, folder: string): Promise<Refusals> {
   const { runtime, newServer, settings } = servers;
-  const result: Refusals = { failures: [], problems: [] };
+  const result: Refusals = { failures: [], problems: [], undumped: [] };
   // No session may stay in a database that the restore drops.
   const inNew = async <Result>(name: string, use: (session: Session) => Promise<Result>): Promise<Result> =>
     withSession(Session.open(runtime, newServer.endpoint, { name }, WRITABLE), use);
@@ -32,21 +34,26 @@ export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, fol
   const left = servers.databases.filter((info) => isScannable(info) && !wasRestored(upgrade, info));
   let done = 0;
   const restoreOne = async (info: DatabaseInfo, through: string): Promise<void> => {
+    const own = hasBegun(upgrade) && fileEnding(upgrade, `_dump_${info.oid}.custom`);
+    let isDumped = Boolean(own);
     try {
       // A subscription that was restored would keep its database from being dropped.
       await inNew(through, (session) =>
-        session.rows('delete from pg_subscription where subdbid in (select oid from pg_database where datname = $1)', [
-          info.name,
-        ]),
+        session.rows(
+          'delete from pg_subscription where subdbid in (select oid from pg_database where namesend(datname) = $1)',
+          [info.nameBytes],
+        ),
       );
-      const own = hasBegun(upgrade) && fileEnding(upgrade, `_dump_${info.oid}.custom`);
       const path = own || join(folder, `${info.oid}.custom`);
       const failures = await withDatabase(servers, info, {}, async (database) => {
         const failure = own ? undefined : await dumpSchema(database, path);
+        isDumped = !failure;
+        if (failure && !failure.isBlocked) result.undumped.push({ database: info, words: failure.subject ?? '' });
         return failure ? [failure] : restoreSchema(database, path, through);
       });
       for (const failure of failures) result.failures.push({ ...failure, database: info.name });
     } catch (error) {
+      if (!isDumped) result.undumped.push({ database: info, words: messageOf(error) });
       result.problems.push(`database ${info.name}: ${messageOf(error)}`);
     }
     runtime.progress({ type: 'step', message: `restored ${++done} of ${left.length} databases past errors` });

@@ -2,10 +2,10 @@
 import { statSync } from 'node:fs';
 import { getOrAdd } from '../collections.js';
 import type { Manifest } from './manifest.js';
-import { NoTwinError } from './no-twin.js';
+import { NoTwinError, OvertakenError } from './no-twin.js';
 import type { WalRecord } from './wal-records.js';
 
-const MANAGERS = { database: 4, tablespace: 5 };
+const MANAGERS = { database: 4, tablespace: 5, sequence: 15 };
 const COPIES_FILES = 0;
 const INIT_FORK = 3;
 const SHARED_CATALOGS = 0;
@@ -22,7 +22,7 @@ export function recordsToReplay({ files, databaseFolders }: Manifest): (record: 
     // The old file of a catalog that was rewritten stays until the next checkpoint, with nothing in it.
     if (key && (isEmptied || bytes > 0)) isKept.set(key, isKept.get(key) || !isEmptied);
   }
-  // One that was made after the files were listed may be a sequence or a catalog, and all of it is in the WAL.
+  // One that was made after the files were listed may be a catalog, and all of it is in the WAL.
   const isNew = (key: string): boolean =>
     databaseFolders.some((folder) => statSync(`${folder}/${key}`, { throwIfNoEntry: false })?.size);
   const isNeeded = ({ database, relation, fork }: WalRecord['blocks'][number]): boolean => {
@@ -37,7 +37,8 @@ export function recordsToReplay({ files, databaseFolders }: Manifest): (record: 
       );
     // Its tables would have none of their pages, and could not be told from new ones. A checkpoint follows it.
     if (manager === MANAGERS.database && type === COPIES_FILES)
-      throw new NoTwinError('a database was being created or moved while the running server was copied; run again');
-    return blocks.length === 0 || blocks.some(isNeeded);
+      throw new OvertakenError('a database was being created or moved while the running server was copied');
+    // A new sequence's file cannot be told from a table's until its page is written out.
+    return blocks.length === 0 || manager === MANAGERS.sequence || blocks.some(isNeeded);
   };
 }

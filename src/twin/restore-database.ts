@@ -1,8 +1,9 @@
 import { identify } from '../catalog/objects.js';
 import { clientCommand } from '../cluster/client-programs.js';
+import type { DatabaseName, Endpoint } from '../cluster/endpoint.js';
 import { commandOf } from '../cluster/installation.js';
 import { type Finished, lastWords, runOrThrow, runProgram } from '../cluster/programs.js';
-import { type Database, majorsOf } from '../model/context.js';
+import { type Database, majorsOf, type Upgrade } from '../model/context.js';
 import { labelOf } from '../model/draft.js';
 import { isBlocked } from './blocked.js';
 import { type Failure, mentions, restoreFailure, UNNAMED_ENTRY } from './failures.js';
@@ -20,25 +21,21 @@ function requireSoundRun(what: string, finished: Finished): void {
   if (finished.signal || fault) throw new Error(`${what} did not finish: ${fault ?? lastWords(finished)}`);
 }
 
-/** For a database that the upgrade tool did not get to dump. Returns why that failed, if it did. */
-export async function dumpSchema(database: Database, path: string): Promise<Failure | undefined> {
-  const { runtime, newInstallation, oldServer, settings } = database.servers;
+/** Dumps a database as the upgrade tool does. */
+export function runDump(upgrade: Upgrade, endpoint: Endpoint, database: DatabaseName, path: string): Promise<Finished> {
+  const { runtime, newInstallation, settings } = upgrade;
   const statistics = settings.noStatistics ? '--no-statistics' : '--statistics';
   const args = [
-    ...(majorsOf(database.servers).to >= 18 ? ['--no-data', statistics] : ['--schema-only']),
-    ...[
-      '--binary-upgrade',
-      '--quote-all-identifiers',
-      '--format=custom',
-      '--compress=0',
-      '--no-sync',
-      `--file=${path}`,
-    ],
+    ...(majorsOf(upgrade).to >= 18 ? ['--no-data', statistics] : ['--schema-only']),
+    ...['--binary-upgrade', '--quote-all-identifiers', '--format=custom', '--compress=0', '--no-sync'],
+    `--file=${path}`,
   ];
-  const finished = await runProgram(
-    runtime,
-    clientCommand(newInstallation, 'dump', oldServer.endpoint, database, args),
-  );
+  return runProgram(runtime, clientCommand(newInstallation, 'dump', endpoint, database, args));
+}
+
+/** For a database that the upgrade tool did not get to dump. Returns why that failed, if it did. */
+export async function dumpSchema(database: Database, path: string): Promise<Failure | undefined> {
+  const finished = await runDump(database.servers, database.servers.oldServer.endpoint, database, path);
   if (finished.ok) return undefined;
   requireSoundRun('the dump', finished);
   const reason = finished.stderr.split('\n').find((line) => /error/.test(line)) ?? lastWords(finished);

@@ -18,14 +18,14 @@ export interface Trial extends Refusals {
 /** Runs the tool. Where it stopped, this goes on, so that the new side holds all that can be restored. */
 export async function tryUpgrade(files: TwinFiles): Promise<Trial> {
   const upgrade = await upgradeTwin(files);
-  if (upgrade.ok) return { files, upgrade, failures: [], problems: [] };
+  if (upgrade.ok) return { files, upgrade, failures: [], problems: [], undumped: [] };
   const { runtime, limits } = files;
   runtime.progress({ type: 'step', message: 'going on past the errors on the twin' });
   const refusals = await watched(runtime, limits, (guarded) =>
     withTwinServers({ ...files, runtime: guarded }, (servers) => goOnPastErrors(servers, upgrade, limits.folder), true),
   ).catch((error: unknown) => {
     runtime.signal.throwIfAborted();
-    return { failures: [], problems: [`it could not go on past the first error: ${messageOf(error)}`] };
+    return { failures: [], undumped: [], problems: [`it could not go on past the first error: ${messageOf(error)}`] };
   });
   return { files, upgrade, ...refusals };
 }

@@ -1,20 +1,16 @@
-import { closeSync, existsSync, ftruncateSync, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, existsSync, ftruncateSync, mkdirSync, openSync, readSync, writeFileSync, writeSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { basename, join } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import type { ControlData } from '../cluster/control-data.js';
 import { findFile } from '../cluster/names.js';
-import { NoTwinError } from './no-twin.js';
+import { OvertakenError } from './no-twin.js';
+import { asFileName, parsePosition, Timelines } from './timelines.js';
 import { RecordFilter, type WalRecord } from './wal-records.js';
 
 const CHUNK_BYTES = 2 ** 20;
 const PAGE_ADDRESS_AT = 8;
-const RECYCLED = 'a checkpoint recycled WAL while the running server was being copied; run again';
-
-export function parsePosition(text = ''): bigint {
-  const [high = '0', low = '0'] = text.split('/');
-  return (BigInt(`0x${high}`) << 32n) + BigInt(`0x${low}`);
-}
+const RECYCLED = 'a checkpoint recycled WAL while the running server was being copied';
 
 export function redoOf({ values }: ControlData): bigint {
   return parsePosition(values.get("Latest checkpoint's REDO location"));
@@ -27,23 +23,23 @@ export class Wal {
   private readonly folder: string;
   private readonly segmentBytes: bigint;
   private readonly pageBytes: number;
-  private readonly timeline: number;
+  private readonly timelines: Timelines;
 
   constructor(
     dataDir: string,
-    { walSegmentBytes, values }: ControlData,
+    control: ControlData,
     private readonly major: number,
   ) {
     this.folder = findFile(dataDir, 'wal') ?? join(dataDir, 'pg_wal');
-    this.segmentBytes = BigInt(walSegmentBytes);
-    this.pageBytes = Number(values.get('WAL block size'));
-    this.timeline = Number(values.get("Latest checkpoint's TimeLineID"));
+    this.segmentBytes = BigInt(control.walSegmentBytes);
+    this.pageBytes = Number(control.values.get('WAL block size'));
+    this.timelines = new Timelines(this.folder, control);
   }
 
   /** Where the written pages end. A recycled page still has the address that it had before. */
   endAfter(start: bigint): bigint {
     let written = start - (start % BigInt(this.pageBytes));
-    if (!this.isWritten(written)) throw new NoTwinError(RECYCLED);
+    if (!this.isWritten(written)) throw new OvertakenError(RECYCLED);
     written -= written % this.segmentBytes;
     while (this.isWritten(written + this.segmentBytes)) written += this.segmentBytes;
     for (let step = this.segmentBytes / 2n; step >= this.pageBytes; step /= 2n) {
@@ -65,6 +61,8 @@ export class Wal {
   ): Promise<void> {
     const folder = join(dataDir, basename(this.folder));
     for (const name of ['archive_status', 'summaries']) mkdirSync(join(folder, name), { recursive: true, mode: 0o700 });
+    const { history } = this.timelines;
+    if (history) writeFileSync(join(folder, history.name), history.text, { mode: 0o600 });
     const filter = isWanted && new RecordFilter(start, end, { pageBytes: this.pageBytes, major: this.major }, isWanted);
     // A record's headers may go on in the next chunk, so each chunk is written only once the next has been read.
     const chunks = [Buffer.alloc(CHUNK_BYTES), Buffer.alloc(CHUNK_BYTES)] as [Buffer, Buffer];
@@ -88,9 +86,10 @@ export class Wal {
     this.reaches = filter?.reaches ?? 0n;
   }
 
+  /** The segment in which a timeline begins is that timeline's, with the earlier pages copied into it. */
   private nameOf(position: bigint): string {
-    const parts = [BigInt(this.timeline), position >> 32n, (position % 2n ** 32n) / this.segmentBytes];
-    return parts.map((part) => part.toString(16).toUpperCase().padStart(8, '0')).join('');
+    const timeline = this.timelines.at(position - (position % this.segmentBytes) + this.segmentBytes - 1n);
+    return [timeline, position >> 32n, (position % 2n ** 32n) / this.segmentBytes].map(asFileName).join('');
   }
 
   private isWritten(page: bigint): boolean {
@@ -102,14 +101,14 @@ export class Wal {
   /** A segment is renamed before it is used again, so what was read is good if the name is still there. */
   private read(position: bigint, into: Buffer): Buffer {
     const path = join(this.folder, this.nameOf(position));
-    if (!existsSync(path)) throw new NoTwinError(RECYCLED);
+    if (!existsSync(path)) throw new OvertakenError(RECYCLED);
     const file = openSync(path, 'r');
     try {
       readSync(file, into, 0, into.length, Number(position % this.segmentBytes));
     } finally {
       closeSync(file);
     }
-    if (!existsSync(path)) throw new NoTwinError(RECYCLED);
+    if (!existsSync(path)) throw new OvertakenError(RECYCLED);
     return into;
   }
 

@@ -1,4 +1,4 @@
-import { listMarked } from '../cluster/processes.js';
+import { listMarked, listProcesses, withDescendants } from '../cluster/processes.js';
 import { following, type KeptRuntime } from '../cluster/runtime.js';
 import { sum } from '../collections.js';
 import { formatSeconds } from '../text.js';
@@ -35,7 +35,8 @@ export async function watched<Result>(
     if (now - startedAt > mostSeconds * 1000)
       controller.abort(new StuckError(`it was still at work after ${formatSeconds(mostSeconds)}`));
     if (now - last.at < IDLE_WINDOW_MS) return;
-    const processes = listMarked(runtime.workspace.marker);
+    const all = listProcesses();
+    const processes = withDescendants(listMarked(runtime.workspace.marker, undefined, all), all);
     const next = {
       at: now,
       ticks: sum(processes.map(({ ticks }) => ticks)),

@@ -4,7 +4,7 @@ import { findHbaFile } from '../../cluster/hba.js';
 import { type HbaLine, readHbaLines } from '../../cluster/hba-lines.js';
 import type { Server } from '../../cluster/login.js';
 import { attempt } from '../../errors.js';
-import { newVersionOf, type Servers } from '../../model/context.js';
+import { majorsOf, newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 
 interface Rule {
@@ -56,8 +56,9 @@ async function parse({ session, endpoint }: Server, texts: string[]): Promise<(R
 export async function judgeAuthentication(servers: Servers): Promise<Draft[]> {
   const { runtime, old, newServer, oldServer } = servers;
   const [oldFile, logins] = await Promise.all([findHbaFile(runtime, old), oldServer.session.rows<Login>(MD5_LOGINS)]);
-  const oldLines = readHbaLines(oldFile);
-  const newLines = logins.length > 0 ? readHbaLines(await findHbaFile(runtime, servers.new)) : [];
+  const { from, to } = majorsOf(servers);
+  const oldLines = readHbaLines(oldFile, from);
+  const newLines = logins.length > 0 ? readHbaLines(await findHbaFile(runtime, servers.new), to) : [];
   const rules = await parse(
     newServer,
     [...oldLines, ...newLines].map(({ text }) => text),

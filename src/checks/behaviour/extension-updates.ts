@@ -2,15 +2,15 @@
 import { openDatabase, withDatabase } from '../../catalog/databases.js';
 import { findObjects } from '../../catalog/objects.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { Session, withSession } from '../../cluster/session.js';
+import { type Session, withSession } from '../../cluster/session.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { quoteName } from '../../sql/quote.js';
 import { isBlocked } from '../../twin/blocked.js';
 import { applyEdits } from '../../twin/catalog-edits.js';
 import { compileRoutines } from '../../twin/compile-routines.js';
+import { onCopy } from '../../twin/database-copy.js';
 import { FOR_STATEMENTS } from '../../twin/disarm.js';
-import { OWN_ROLE_PREFIX } from '../../twin/owner-login.js';
 import type { Twin } from '../../twin/twin.js';
 import type { Change, User } from './change.js';
 import { tallyOf } from './tally.js';
@@ -51,7 +51,8 @@ const INDEXES = `
     from unnest($1::text[], $2::text[]) m(name, parent) join pg_opclass c on m.parent = 'operator family ' || opcfamily
     join pg_index on c.oid = any(indclass::oid[])`;
 
-const SET_ASIDE = `${OWN_ROLE_PREFIX}aside`;
+/** What reading an index or a long value gives where its file is empty. */
+const DATA_CORRUPTED = 'XX001';
 
 const columnsOf = (members: Member[]): unknown[] => [
   members.map(({ name }) => name),
@@ -74,22 +75,26 @@ export async function breaksOnUpdate(
   others: Draft[],
 ): Promise<[Change, User[]][]> {
   if (extensions.length === 0) return [];
-  const { lost, refusals, isMentioned, uncompiled, indexes } = await onNewSide(servers, info, async (session) => {
-    const outcome = await update(session, extensions, 'rollback');
-    const names = columnsOf(outcome.lost);
-    const mentions = outcome.lost.length > 0 ? await session.rows(`${ownRoutines('true')} limit 1`, names) : [];
-    const uncompiled =
-      mentions.length > 0 ? await findObjects<{ name: string }>(session, ownRoutines(UNCOMPILED), names) : [];
-    // An operator that goes altogether is no loss to an index.
-    const unserved = outcome.lost.filter(
-      ({ name }) => !outcome.lost.some((other) => other.name === name && !other.parent),
-    );
-    const indexes =
-      unserved.length > 0 ? await findObjects<{ name: string }>(session, INDEXES, columnsOf(unserved)) : [];
-    return { ...outcome, indexes, isMentioned: mentions.length > 0, uncompiled };
-  });
+  const { lost, refusals, lackingRows, isMentioned, uncompiled, indexes } = await onNewSide(
+    servers,
+    info,
+    async (session) => {
+      const outcome = await update(session, extensions, 'rollback');
+      const names = columnsOf(outcome.lost);
+      const mentions = outcome.lost.length > 0 ? await session.rows(`${ownRoutines('true')} limit 1`, names) : [];
+      const uncompiled =
+        mentions.length > 0 ? await findObjects<{ name: string }>(session, ownRoutines(UNCOMPILED), names) : [];
+      // An operator that goes altogether is no loss to an index.
+      const unserved = outcome.lost.filter(
+        ({ name }) => !outcome.lost.some((other) => other.name === name && !other.parent),
+      );
+      const indexes =
+        unserved.length > 0 ? await findObjects<{ name: string }>(session, INDEXES, columnsOf(unserved)) : [];
+      return { ...outcome, indexes, isMentioned: mentions.length > 0, uncompiled };
+    },
+  );
   const failures = isMentioned
-    ? await onCopy(servers, info, tallyOf(real.runtime).updatedInPlace, async () => {
+    ? await onCopy(servers, info, async () => {
         await onNewSide(servers, info, (session) => update(session, extensions, 'commit'));
         return (await withDatabase(servers, info, {}, compileRoutines)).failures;
       })
@@ -127,6 +132,8 @@ export async function breaksOnUpdate(
     refusals.delete(name);
     tallyOf(real.runtime).leftOut.add(`the update of ${name}, which would reach outside the twin`);
   }
+  for (const name of lackingRows)
+    tallyOf(real.runtime).leftOut.add(`the update of ${name}, which reads a table that is too large for the twin`);
   const refused = [...refusals]
     .filter(([name]) => !known.some(({ subject, extension }) => [subject, extension].includes(name)))
     .map(([name, reason]): [Change, User[]] => [
@@ -161,18 +168,20 @@ async function update(
   session: Session,
   extensions: string[],
   end: 'commit' | 'rollback',
-): Promise<{ lost: Member[]; refusals: Map<string, string> }> {
+): Promise<{ lost: Member[]; refusals: Map<string, string>; lackingRows: string[] }> {
   await session.rows('begin');
   const undo = await applyEdits(session, FOR_STATEMENTS);
   const before = await session.rows<Member>(MEMBERS, [extensions]);
   const refusals = new Map<string, string>();
+  const lackingRows: string[] = [];
   for (const name of extensions) {
     await session.rows('savepoint before_update');
     const error = await session.attempt(`alter extension ${quoteName(name)} update`);
     if (!error) continue;
     await session.rows('rollback to before_update');
+    if (error.code === DATA_CORRUPTED) lackingRows.push(name);
     // One that the restore could not make has been reported for that.
-    if (before.some(({ extension }) => extension === name))
+    else if (before.some(({ extension }) => extension === name))
       refusals.set(
         name,
         error.detail ? `${error.message} (${error.detail.split('\n').slice(0, 5).join('; ')})` : error.message,
@@ -180,34 +189,5 @@ async function update(
   }
   const kept = new Set((await session.rows<Member>(MEMBERS, [extensions])).map((member) => JSON.stringify(member)));
   await session.rows(end === 'commit' ? `${undo}; commit` : end);
-  return { lost: before.filter((member) => !kept.has(JSON.stringify(member))), refusals };
-}
-
-/** Lets a copy stand in for the new side's database, so that later checks see the extensions as the upgrade left them. */
-async function onCopy<Result>(
-  servers: Servers,
-  { name, oid }: DatabaseInfo,
-  inPlace: Set<string>,
-  use: () => Promise<Result>,
-): Promise<Result> {
-  const { runtime, newServer } = servers;
-  const [own, aside] = [quoteName(name), `${SET_ASIDE}_${oid}`];
-  const settings = { default_transaction_read_only: 'off' };
-  return withSession(
-    Session.open(runtime, newServer.endpoint, { name: newServer.homeDatabase }, { settings, rawText: true }),
-    async (session) => {
-      // The server's own session is in its home database, which can then be neither renamed nor copied.
-      if (name === newServer.homeDatabase || (await session.attempt(`alter database ${own} rename to ${aside}`))) {
-        inPlace.add(name);
-        return use();
-      }
-      try {
-        await session.rows(`create database ${own} template ${aside}`);
-        return await use();
-      } finally {
-        await session.rows(`drop database if exists ${own}`);
-        await session.rows(`alter database ${aside} rename to ${own}`);
-      }
-    },
-  );
+  return { lost: before.filter((member) => !kept.has(JSON.stringify(member))), refusals, lackingRows };
 }

@@ -48,11 +48,10 @@ function report(uses: Uses, earlier: Draft[], kind?: Draft['kind']): Draft[] {
   );
 }
 
-function summaryOf(findings: Draft[], leftOut: string[], updated: string[] = []): string {
+function summaryOf(findings: Draft[], leftOut: string[]): string {
   return [
     findings.length > 0 ? DESCRIPTION : ALL_CLEAR,
     ...(leftOut.length > 0 ? [`not looked at: ${leftOut.join('; ')}`] : []),
-    ...(updated.length > 0 ? [`from here on the twin's extensions are updated in ${updated.join(', ')}`] : []),
   ].join('; ');
 }
 
@@ -135,5 +134,5 @@ export async function judgeOnTwin(twin: Twin, found: Draft[], earlier: Draft[]):
     ...report(values, earlier, 'version-bound-value'),
     ...report(updates, earlier, 'breaks-on-update'),
   ];
-  return { findings, summary: summaryOf([...found, ...findings], [...tally.leftOut], [...tally.updatedInPlace]) };
+  return { findings, summary: summaryOf([...found, ...findings], [...tally.leftOut]) };
 }

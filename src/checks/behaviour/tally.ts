@@ -23,8 +23,6 @@ export class Tally {
   readonly databases = new Map<string, DatabaseNotes>();
   /** What could not be looked at. It is told, and costs no pass. */
   readonly leftOut = new Set<string>();
-  /** The databases of the twin in which later checks will meet updated extensions. */
-  readonly updatedInPlace = new Set<string>();
 
   addUse(change: Change, user: User): void {
     getOrAdd(this.uses, `${change.id} ${change.trial?.at(-1)}`, (): [Change, User[]] => [change, []])[1].push(user);

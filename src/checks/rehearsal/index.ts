@@ -73,14 +73,14 @@ export const rehearsal: Check = {
 /** What failed only because the twin is kept in costs the run its proof. Whatever else failed is reported as ever. */
 function judgeFailure(trial: Trial, others: Draft[]): StepResult {
   const { upgrade, failures, problems, files } = trial;
-  const { blockedWords, ...own } = judgeToolFailure(trial, others);
-  const isToolsOwn = blockedWords === undefined ? undefined : repeatsToolError(upgrade, blockedWords);
+  const { excuse, ...own } = judgeToolFailure(trial, others);
+  const isToolsOwn = excuse && repeatsToolError(upgrade, excuse.words);
   const blocked = failures.filter((failure) => failure.isBlocked || isToolsOwn?.(failure));
   const real = failures.filter((failure) => !blocked.includes(failure));
   const findings = [...newRootCauses(real, others), ...own.findings];
-  const words = blockedWords ?? (blocked[0] && `${labelOf(blocked[0])}: ${blocked[0].subject}`);
-  if (words === undefined) return { ...own, findings, problems: [...problems, ...(own.problems ?? [])] };
-  const skipped = blockedReason(files.sealing, words);
+  const [first] = blocked;
+  const skipped = excuse?.reason ?? (first && blockedReason(files.sealing, `${labelOf(first)}: ${first.subject}`));
+  if (skipped === undefined) return { ...own, findings, problems: [...problems, ...(own.problems ?? [])] };
   const leavesTwinUnfit = blocked.length > 0 || problems.length > 0;
   return { findings, skipped, leavesTwinUnfit, problems: files.settings.insistsOnTwin ? [skipped] : [] };
 }

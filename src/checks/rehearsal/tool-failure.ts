@@ -4,10 +4,11 @@ import { afterLastPassedStep } from '../../cluster/tool-output.js';
 import { unique } from '../../collections.js';
 import { confirm, type Draft, isComplainedOf } from '../../model/draft.js';
 import { KINDS } from '../../model/kinds/index.js';
-import { isBlocked } from '../../twin/blocked.js';
+import { blockedReason, isBlocked } from '../../twin/blocked.js';
 import { failedEntries } from '../../twin/restore-log.js';
 import { hasBegun, logOf, type TwinUpgrade } from '../../twin/run-tool.js';
 import type { Trial } from '../../twin/trial.js';
+import { untrueReason } from '../../twin/true-copy.js';
 import type { StepResult } from '../check.js';
 import { REHEARSAL_ID } from './root-causes.js';
 
@@ -15,12 +16,13 @@ const CANNOT_CONNECT = /connection to .*failed|could not connect/;
 /** The upgrade tool's check on the real clusters stopped for this. */
 const REFUSALS: Draft['kind'][] = ['refused', 'cannot-log-in', 'server-will-not-start', 'not-install-user'];
 
-/** A start or a login that fails for one of these would fail anywhere. */
-const WRONG_SETTING =
-  /parameter "|wal_level|configuration file "|password authentication failed|no password supplied|hba\.conf|role ".*" (does not exist|is not permitted)/;
+/** We give the real servers some settings of our own, so a start that fails for one of these may be the real one's fate. */
+const WRONG_SETTING = /parameter "|wal_level|configuration file "/;
+const WRONG_LOGIN =
+  /password authentication failed|no password supplied|hba\.conf|role ".*" (does not exist|is not permitted)/;
 
-/** `blockedWords` is set if it failed only because the twin is kept in. */
-export type ToolFailure = StepResult & { blockedWords?: string };
+/** `excuse` is set if only the twin failed: because it is kept in, or is no true copy. */
+export type ToolFailure = StepResult & { excuse?: { words: string; reason: string } };
 
 /** The upgrade tool's own failure, unless something else in the report already accounts for it. */
 export function judgeToolFailure({ upgrade, failures, files }: Trial, others: Draft[]): ToolFailure {
@@ -35,9 +37,10 @@ export function judgeToolFailure({ upgrade, failures, files }: Trial, others: Dr
   );
   // Login triggers fire on the twin alone.
   const isAtLogin = CANNOT_CONNECT.test(words) && files.sealing.isSealed && hasLoginTrigger(files);
-  const isBlockedItself = isBlocked(files.sealing, /(?:ERROR|FATAL|PANIC): (.*)/.exec(words)?.[1] ?? '');
-  if (isBlockedItself || (!wasRefused && !isAtLogin && worksUnsealed(upgrade, words, files)))
-    return { findings: [], blockedWords: words };
+  if (isBlocked(files.sealing, /(?:ERROR|FATAL|PANIC): (.*)/.exec(words)?.[1] ?? ''))
+    return { findings: [], excuse: { words, reason: blockedReason(files.sealing, words) } };
+  if (!wasRefused && !isAtLogin && worksOnRealClusters(upgrade, words, files))
+    return { findings: [], excuse: { words, reason: untrueReason(files.sealing.isSealed, words) } };
   if (failures.some(repeatsToolError(upgrade, words))) return { findings: [] };
   if (isAtLogin && files.lacksWantedRows && /could not read blocks? 0|no rows|function /.test(words)) {
     const reason = `a login trigger refused the upgrade tool on the twin, perhaps for want of a table too large to copy: ${words}`;
@@ -56,14 +59,15 @@ export function hasLoginTrigger({ inventory }: Trial['files']): boolean {
 }
 
 /**
- * A key command or a library may fail in any words. But we have started the real servers, and the tool's check has done
- * on them all that it does before the upgrade begins, except for the dumps.
+ * We have started the real servers, and the tool's check has done on them all that it does before the upgrade begins,
+ * except for the dumps. It has read the old one's authentication file only if it had to start that.
  */
-function worksUnsealed(upgrade: TwinUpgrade, words: string, { sealing, settings }: Trial['files']): boolean {
-  if (!sealing.isSealed || hasBegun(upgrade) || WRONG_SETTING.test(words)) return false;
+function worksOnRealClusters(upgrade: TwinUpgrade, words: string, { settings, real }: Trial['files']): boolean {
+  if (hasBegun(upgrade) || WRONG_SETTING.test(words)) return false;
+  const wasChecked = settings.selected.includes('upgrade-tool');
+  if (WRONG_LOGIN.test(words) && (!wasChecked || real.old.isRunning || real.settings.initNew)) return false;
   const last = lastLinesOf(upgrade);
-  if (/_(server|start)\.log/.test(last)) return true;
-  return settings.selected.includes('upgrade-tool') && !/_(dump_\d+|utility)\.log/.test(last);
+  return /_(server|start)\.log/.test(last) || (wasChecked && !/_(dump_\d+|utility)\.log/.test(last));
 }
 
 function remedyFor(words: string, isAtLogin: boolean, { old, new: target }: Trial['files']): string {

@@ -66,7 +66,8 @@ export async function judgeLockout({ oldServer, runtime, settings, new: target }
   ]);
   if (withMd5.length === 0) return [];
   const file = await findHbaFile(runtime, target);
-  if (localMethod(flattenedAuthentication(file), user) !== 'scram-sha-256') return [];
+  if (localMethod(flattenedAuthentication(file, target.installation.version.major), user) !== 'scram-sha-256')
+    return [];
   return [
     {
       kind: 'locks-itself-out',

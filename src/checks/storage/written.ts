@@ -10,7 +10,6 @@ import { outputBytes } from '../../twin/run-tool.js';
 import type { Trial } from '../../twin/trial.js';
 import { redoOf } from '../../twin/wal.js';
 
-const PAGE_BYTES = 8192;
 const USUAL_WAL_LIMIT = 2 ** 30;
 
 /** The old cluster's areas, each with what the twin's upgrade wrote for it in the place of the estimate. */
@@ -25,7 +24,7 @@ export async function withMeasuredWrites(areas: Area[], { files, upgrade }: Tria
     megabytes(realValue(real.settings.new.optionWords, inventory.new.settings, 'max_wal_size') ?? '1GB') * 2 ** 20;
   const wal = Math.min(Math.max(0, Number(redoOf(control) - redoOf(old.control))), limit);
   // The restore gives each index a first page, which the transfer replaces.
-  const indexes = PAGE_BYTES * sum(inventory.old.databases.map(({ relations, tables }) => relations - tables));
+  const indexes = control.pageBytes * sum(inventory.old.databases.map(({ relations, tables }) => relations - tables));
   const measured = areas.map((area) => {
     const own = written.find(({ tablespace }) => (tablespace && realLocations.get(tablespace)) === area.tablespace);
     const besides = area.tablespace ? 0 : indexes + outputBytes(upgrade);

@@ -51,7 +51,7 @@ async function testRows(twin: Twin, earlier: Draft[]): Promise<StepResult> {
 
   real.runtime.progress({ type: 'step', message: 'testing stored rows on the twin' });
   // Making a login updates every database's privileges, so it must not meet a test that changes them.
-  for (const owner of unique(surveys.flatMap(({ subjects }) => subjects.map(({ table }) => table[0].owner))))
+  for (const owner of unique(surveys.flatMap(({ subjects }) => subjects.map(({ table }) => table[0].ownerOid))))
     await onBoth(serversOf(servers), (server) => loginAs(servers, server, owner));
   const stage = new Stage(twin);
   const freeBytes = Math.max(0, (await fileSystemOf(twin.folder)).freeBytes - twin.reserveBytes);

@@ -2,7 +2,6 @@ import pg from 'pg';
 import { openDatabase } from '../../catalog/databases.js';
 import type { Session } from '../../cluster/session.js';
 import { codeOf } from '../../errors.js';
-import { quoteName } from '../../sql/quote.js';
 import { loginAs } from '../../twin/owner-login.js';
 import { type Both, type Place, type Side, serversOf } from './sides.js';
 
@@ -48,7 +47,7 @@ const SHARED_SETTINGS = `
   union all select 'search_path', 'pg_catalog, ' || coalesce(
     (select substr(entry, length('search_path=') + 1) from pg_db_role_setting, unnest(setconfig) entry
       where entry ^@ 'search_path=' and setdatabase in (0, (select oid from pg_database where datname = current_database()))
-        and setrole in (0, (select oid from pg_roles where rolname = $1)) order by setrole desc, setdatabase desc limit 1),
+        and setrole in (0, $1::oid) order by setrole desc, setdatabase desc limit 1),
     (select setting from pg_file_settings where name = 'search_path' and applied and length(setting) > 0 order by seqno desc limit 1),
     '"$user", public')`;
 
@@ -69,7 +68,7 @@ export class OwnerSession {
     private readonly place: Place,
     private readonly side: Side,
     private readonly catalog: Session,
-    private readonly owner: string,
+    private readonly owner: number,
     private readonly roomBytes: number,
     private readonly settings: { name: string; setting: string }[],
   ) {}
@@ -77,7 +76,7 @@ export class OwnerSession {
   static async pair(
     place: Place,
     catalogs: Both<Session>,
-    owner: string,
+    owner: number,
     roomBytes: number,
   ): Promise<Both<OwnerSession>> {
     const settings = await catalogs[0].rows<{ name: string; setting: string }>(SHARED_SETTINGS, [owner]);
@@ -134,16 +133,10 @@ export class OwnerSession {
   private async connect(): Promise<{ session: Session; pid: number }> {
     const { servers, database, rawText } = this.place;
     const endpoint = await loginAs(servers, serversOf(servers)[this.side], this.owner);
-    const { name } = await this.catalog.row<{ name: string }>('select current_database() as name');
-    // A name that is not UTF-8 cannot be written back, so then the login carries them everywhere.
-    const where = name.includes('\ufffd') ? '' : ` in database ${quoteName(name)}`;
-    const alter = (change: (name: string, value: string) => string): Promise<unknown> =>
-      this.catalog.rows(
-        Object.entries(loginSettings(this.roomBytes))
-          .map((setting) => `alter role ${endpoint.user}${where} ${change(...setting)}`)
-          .join(';'),
-      );
-    await alter((setting, value) => `set ${setting} = ${value}`);
+    // For this login only, and by OID: ALTER ROLE would need the database's name, in whatever encoding it has.
+    const key = `(select oid from pg_database where datname = current_database()), '${endpoint.user}'::regrole::oid`;
+    const settings = Object.entries(loginSettings(this.roomBytes)).map((setting) => setting.join('='));
+    await this.catalog.rows(`insert into pg_db_role_setting values (${key}, $1)`, [settings]);
     const session = await openDatabase(servers.runtime, endpoint, database, { rawText });
     const [{ pid }] = await Promise.all([
       session.row<{ pid: number }>('select pg_backend_pid() as pid'),
@@ -151,7 +144,7 @@ export class OwnerSession {
       ...this.settings.map(({ name, setting }) =>
         session.attempt('select pg_catalog.set_config($1, $2, false)', [name, setting]),
       ),
-      alter((setting) => `reset ${setting}`),
+      this.catalog.rows(`delete from pg_db_role_setting where (setdatabase, setrole) = (${key})`),
     ]);
     return { session, pid };
   }

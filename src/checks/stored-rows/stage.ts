@@ -10,15 +10,21 @@ import { countPages, type Geometry, geometryOf, PageReader, PageWriter } from '.
 import { copySample, type Sample } from './pages/sample.js';
 import { type Both, onBoth, type Side, serversOf } from './sides.js';
 import type { Source } from './survey.js';
+import type { Table } from './tables.js';
 
 type PathName = 'path' | 'longValuesPath' | 'longIndexPath';
 
-/** Gives the twin's tables their rows, and takes them away again. The real cluster's files are only ever read. */
+/**
+ * Gives the twin's tables their rows, and takes them away again. The real cluster's files are only ever read, and so
+ * are those of a table that the twin had whole from the start, such as an extension's.
+ */
 export class Stage {
   readonly geometry: Geometry;
   /** What each side holds now. */
   bytes = 0;
   private filled: { writers: PageWriter[]; bytes: number; isShared: boolean }[] = [];
+  /** The paths, on the old side, of the tables that it had whole and of the indexes that it has built. */
+  private readonly complete = new Set<string>();
 
   constructor(private readonly twin: Twin) {
     if (!twin.servers.old.isTwin) throw new Error('rows are copied only to the twin');
@@ -35,7 +41,11 @@ export class Stage {
   /** A table is filled at most once: a server would go on seeing the pages that it has read before. */
   async fill(source: Source, limitBytes: number): Promise<Sample> {
     const { old } = this.twin.real;
-    const routes = pathsOf(source).map((name) => this.route(source, name));
+    const isHeld = this.isHeld(source);
+    if (isHeld) this.complete.add(this.twinPath(0, source.table[0].path));
+    // An upgrade that stops early has not brought the files over.
+    const sides: Side[] = !isHeld ? [0, 1] : this.twin.isUpgraded ? [] : [1];
+    const routes = pathsOf(source).map((name) => this.route(source, name, sides));
     const [heap, chunks, index] = routes as [Route, Route?, Route?];
     const entry = { writers: routes.flatMap(({ to }) => to), bytes: 0, isShared: source.isShared };
     this.filled.push(entry);
@@ -46,16 +56,17 @@ export class Stage {
         pages: countPages(heap.from.path, this.geometry),
         columns: source.table[0].columns,
         isWanted: (column) => isWanted(source, column),
-        limitBytes,
-        horizon: old.isRunning ? horizonOf(old.control) : undefined,
+        limitBytes: isHeld ? Number.POSITIVE_INFINITY : limitBytes,
+        keepsPlaces: isHeld,
+        horizon: old.isRunning && !isHeld ? horizonOf(old.control) : undefined,
         // An upgrade that stops early has not copied the transactions' status.
         isCommitted: this.twin.isUpgraded
           ? undefined
           : commitLogOf(this.twin.servers.old.dataDir, this.geometry.pageBytes),
         signal: this.twin.servers.runtime.signal,
       });
-      entry.bytes = sample.bytes;
-      this.bytes += sample.bytes;
+      entry.bytes = sides.length > 0 ? sample.bytes : 0;
+      this.bytes += entry.bytes;
       return sample;
     } catch (error) {
       for (const writer of entry.writers) writer.empty();
@@ -65,10 +76,15 @@ export class Stage {
     }
   }
 
-  /** Gives the upgraded side an index that the old side has built, as the upgrade would. */
-  async carryIndex([from, to]: Both<string>): Promise<void> {
+  /** Has the old side build an index, unless it has it, and gives it to the upgraded side as the upgrade would. */
+  async provideIndex(table: Table, build: () => Promise<void>, paths: () => Promise<Both<string>>): Promise<void> {
+    const isHeld = this.complete.has(this.twinPath(0, table.path));
+    if ((isHeld && this.twin.isUpgraded) || this.complete.has(this.twinPath(0, (await paths())[0]))) return;
+    if (!isHeld) await build();
+    const [from, to] = await paths();
     const [built, copy] = [this.writer(0, from), this.writer(1, to)];
-    this.filled.push({ writers: [built, copy], bytes: 0, isShared: false });
+    this.complete.add(built.path);
+    this.filled.push({ writers: isHeld ? [copy] : [built, copy], bytes: 0, isShared: false });
     await this.twin.servers.oldServer.session.rows('checkpoint');
     const reader = new PageReader(built.path, this.geometry);
     try {
@@ -96,16 +112,27 @@ export class Stage {
     return join(this.twin.real.old.dataDir, path ?? '');
   }
 
-  private route({ table }: Source, name: PathName): Route {
-    const from = new PageReader(this.realPath(table[0][name]), this.geometry, this.twin.real.old.isRunning);
-    const to = ([0, 1] as const).map((side) => this.writer(side, table[side][name]));
+  private twinPath(side: Side, path: string | null): string {
+    return join((side === 0 ? this.twin.servers.old : this.twin.servers.new).dataDir, path ?? '');
+  }
+
+  private isHeld({ table: [{ path }] }: Source): boolean {
+    return statSync(this.twinPath(0, path)).size > 0;
+  }
+
+  /** The pages come from the old side if that gets none. */
+  private route({ table }: Source, name: PathName, sides: Side[]): Route {
+    const from = sides.includes(0)
+      ? new PageReader(this.realPath(table[0][name]), this.geometry, this.twin.real.old.isRunning)
+      : new PageReader(this.twinPath(0, table[0][name]), this.geometry);
+    const to = sides.map((side) => this.writer(side, table[side][name]));
     for (const { path } of to) truncateSync(path);
     return { from, to };
   }
 
   private writer(side: Side, relative: string | null): PageWriter {
-    const { servers, real } = this.twin;
-    const path = join((side === 0 ? servers.old : servers.new).dataDir, relative ?? '');
+    const { real } = this.twin;
+    const path = this.twinPath(side, relative);
     const own = statSync(path);
     const isReal = [real.old.dataDir, real.newDataDir].some((dataDir) => {
       const other = attempt(() => statSync(join(dataDir, relative ?? '')));

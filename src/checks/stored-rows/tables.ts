@@ -20,6 +20,7 @@ export interface Table {
   /** Quoted, and without its schema. */
   name: string;
   owner: string;
+  ownerOid: number;
   isHeap: boolean;
   /** The partitioned table at the top of its tree. */
   root: string | null;
@@ -31,6 +32,7 @@ export interface Table {
 
 const TABLES = `
   select c.oid, c.oid::regclass::text as label, quote_ident(relname) as name, pg_get_userbyid(relowner) as owner,
+         relowner as "ownerOid",
          (select amhandler = 'heap_tableam_handler'::regproc from pg_am where oid = relam) as "isHeap",
          case when relispartition then pg_partition_root(c.oid)::text end as root,
          pg_relation_filepath(c.oid) as path, pg_relation_filepath(nullif(reltoastrelid, 0)) as "longValuesPath",

@@ -67,7 +67,7 @@ export function testDatabase(survey: Survey, plan: Plan, sealing: Sealing): Prom
 
 class DatabaseTest {
   private readonly samples: DatabaseResult['samples'] = new Map();
-  private login?: { owner: string; sessions: Both<OwnerSession> };
+  private login?: { owner: number; sessions: Both<OwnerSession> };
 
   constructor(
     private readonly survey: Survey,
@@ -183,7 +183,7 @@ class DatabaseTest {
   }
 
   private async probes({ dependant, table }: Subject, scope: Scope): Promise<Both<Probe>> {
-    const { owner } = table[0];
+    const owner = table[0].ownerOid;
     if (this.login?.owner !== owner) {
       await this.logOut();
       this.login = { owner, sessions: await OwnerSession.pair(this.survey, this.catalogs, owner, this.plan.roomBytes) };

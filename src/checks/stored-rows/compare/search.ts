@@ -36,16 +36,14 @@ export async function compareSearches(
     onBoth(catalogs, (session) =>
       session.rows('update pg_index set indisvalid = $2 where indexrelid = $1', [oid, isValid]),
     );
-  try {
+  const build = async (): Promise<void> => {
     const { error } = await old.session.change(`reindex index ${object}`, old.scope.limitMs);
     if (error) throw new NotTested(`the old side of the twin cannot build it (SQLSTATE ${error.code})`);
-    await stage.carryIndex(
-      await onBoth(
-        catalogs,
-        async (session) =>
-          (await session.row<{ path: string }>('select pg_relation_filepath($1::oid) as path', [oid])).path,
-      ),
-    );
+  };
+  const pathOn = async (session: Session): Promise<string> =>
+    (await session.row<{ path: string }>('select pg_relation_filepath($1::oid) as path', [oid])).path;
+  try {
+    await stage.provideIndex(old.table, build, () => onBoth(catalogs, pathOn));
     await setValid(true);
     const missed = await missedOnlyAfter(probes, tested);
     return {

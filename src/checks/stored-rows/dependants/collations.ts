@@ -21,7 +21,7 @@ const LIBRARIES = `
            order by collprovider, collname) one`;
 
 const DATABASES = `
-  select datname as name, coalesce(j ->> 'datlocprovider', 'c') as provider,
+  select encode(namesend(datname), 'hex') as name, coalesce(j ->> 'datlocprovider', 'c') as provider,
          json_build_array(datcollate, datctype, coalesce(j ->> 'datlocale', j ->> 'daticulocale'), j ->> 'daticurules')::text as definition
     from pg_database d, to_jsonb(d) j`;
 
@@ -53,9 +53,9 @@ async function differ({ oldServer, newServer }: Servers, before?: Definition, af
   return (await signatureOf(oldServer, before)) !== (await signatureOf(newServer, after));
 }
 
-export async function defaultMayChange(servers: Servers, { name }: DatabaseInfo): Promise<boolean> {
+export async function defaultMayChange(servers: Servers, { nameBytes }: DatabaseInfo): Promise<boolean> {
   const [before, after] = await onBoth([servers.oldServer, servers.newServer], async (server) =>
-    (await serverFacts(server)).databases.find((database) => database.name === name),
+    (await serverFacts(server)).databases.find((database) => database.name === nameBytes.toString('hex')),
   );
   return differ(servers, before, after);
 }

@@ -11,9 +11,9 @@ export interface Geometry {
 const READS_OF_A_MOVING_PAGE = 4;
 const LSN_BYTES = 8;
 
-export function geometryOf({ values }: ControlData): Geometry {
+export function geometryOf({ values, pageBytes }: ControlData): Geometry {
   return {
-    pageBytes: Number(values.get('Database block size')),
+    pageBytes,
     segmentPages: Number(values.get('Blocks per segment of large relation')),
   };
 }

@@ -15,6 +15,8 @@ export interface SampleRequest {
   isWanted: (column: number) => boolean;
   /** Infinity for the whole table. */
   limitBytes: number;
+  /** Each page goes to its own place, since the other side has the whole table. */
+  keepsPlaces?: boolean;
   horizon?: Horizon;
   /** Given if a side lacks the transactions' status, so that we must settle which rows are alive. */
   isCommitted?: (transaction: number) => boolean;
@@ -40,7 +42,7 @@ const PAGES_READ_FOR_EACH_KEPT = 16;
 
 /** Copies pages from all along a table to the start of the twin's files, with the long values of their rows. */
 export async function copySample(request: SampleRequest): Promise<Sample> {
-  const { heap, long, pages, columns, isWanted, limitBytes, horizon, isCommitted, signal } = request;
+  const { heap, long, pages, columns, isWanted, limitBytes, keepsPlaces, horizon, isCommitted, signal } = request;
   const { pageBytes } = heap.from.geometry;
   const sample: Sample = { blocks: [], bytes: 0, isWhole: true, unreadablePages: 0 };
   const copier = long && new LongValueCopier(...long);
@@ -63,6 +65,7 @@ export async function copySample(request: SampleRequest): Promise<Sample> {
   for (const block of Number.isFinite(limitBytes) ? spreadOver(pages) : Array(pages).keys()) {
     if (used() + pageBytes > limitBytes || read * pageBytes > limitBytes * PAGES_READ_FOR_EACH_KEPT) break;
     if (++read % PAGES_BETWEEN_BREATHS === 0) await breathe(undefined, { signal });
+    while (keepsPlaces && sample.blocks.length < block) sample.blocks.push(sample.blocks.length);
     const page = heap.from.read(block);
     const items = page && itemsOf(page);
     if (!items) sample.unreadablePages++;
