@@ -1,7 +1,7 @@
 import { isAboutTheStatement } from '../cluster/session.js';
 
 /** The scan starts over on these, with the text as it is stored. */
-const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
+export const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
 
 /** The server's message, if it refused one query and the others can go on. Any other error is thrown again. */
 export function reasonToGoOn(error: unknown): string {

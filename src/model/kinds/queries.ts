@@ -2,6 +2,7 @@ import type { KindRows } from './row.js';
 
 /** The application's statements. One that a rule for stored code finds has that rule's kind. */
 export const QUERY_KINDS = {
+  'statement-not-judged': { title: 'A statement could not be judged', stage: 'to-decide' },
   'statement-rejected': {
     title: 'The new server rejects a statement',
     stage: 'breaks-afterwards',
