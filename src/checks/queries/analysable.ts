@@ -2,6 +2,7 @@ import type { Dialect } from '../../sql/lexer.js';
 import { closingBracket, findTopLevel, keyAt, type Token, tokenize } from '../../sql/tokens.js';
 import { edited } from './parameters.js';
 
+const MOST_PARAMETERS = 2 ** 15 - 1;
 const TYPED_LITERAL = /^(interval|date|time|timestamp|timestamptz|zone)$/;
 
 /** The server analyses the query of a view, a COPY or a PREPARE only when it runs them, so that is asked by itself. */
@@ -19,6 +20,18 @@ function queryIn(tokens: Token[]): Token[] {
   const as = isView || verb === 'prepare' ? findTopLevel(tokens, (key) => key === 'as') : -1;
   const end = tokens.at(-1)?.key === 'option' ? tokens.findLastIndex(({ key }) => key === 'with') : undefined;
   return as < 0 ? [] : tokens.slice(as + 1, end);
+}
+
+/** The driver fails on a description of more parameters than a signed 16-bit number counts. The rest become NULL. */
+export function withDescribableParameters(text: string, dialect: Dialect): string {
+  if (!/\$\d{5}/.test(text)) return text;
+  const surplus = tokenize(text, dialect).filter(
+    ({ kind, start, end }) => kind === 'parameter' && Number(text.slice(start + 1, end)) > MOST_PARAMETERS,
+  );
+  return edited(
+    text,
+    surplus.map(({ start, end }) => ({ start, end, text: 'null'.padEnd(end - start) })),
+  );
 }
 
 /** NULL has no type yet, like a string or a parameter, and no type's input function reads it. */

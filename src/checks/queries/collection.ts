@@ -6,9 +6,10 @@ import type { Rendering } from './files/mapper-forms.js';
 import type { Sighting } from './files/reader.js';
 import { splitStatements } from './files/script.js';
 import { type Likeness, likenessOf, quickHash, withoutFigures } from './likeness.js';
-import { MAX_DISTINCT, MAX_DISTINCT_LENGTH, MAX_STATEMENT_LENGTH, TooManyStatements, tooLong } from './limits.js';
+import { MAX_DISTINCT, MAX_DISTINCT_LENGTH, MAX_STATEMENT_LENGTH, TooManyStatements } from './limits.js';
 import { withParsableParameters, withServerParameters } from './parameters.js';
 import { type Form, type Origin, placeOf, SOURCE_KINDS, type Statement } from './statement.js';
+import { type Miss, whyNotJudged } from './unjudged.js';
 
 const MOST_PLACES = 6;
 const MOST_FORMS = { log: 8, other: 50 };
@@ -30,6 +31,8 @@ export class Collection {
   readonly byDatabase = new Map<string, Map<string, Statement>>();
   /** What the statements themselves create, such as temporary tables, and so no catalog has. */
   readonly definedNames = new Set<string>();
+  /** The statements that could not even be taken in. */
+  readonly misses: Miss[] = [];
   /** Statements of databases that the old cluster does not have. */
   strays = 0;
   private distinct = 0;
@@ -54,9 +57,16 @@ export class Collection {
       if (!sighting.isEcho) this.strays += times;
       return false;
     }
-    if (sighting.text.length > MAX_STATEMENT_LENGTH) throw tooLong(sighting.line);
-    for (const statement of this.statementsIn(sighting, origin, database, dialect))
-      statement[sighting.isEcho ? 'echoes' : 'runs'] += times;
+    const miss = (reason: string): void =>
+      void this.misses.push({ database: detached(database), reason, place: placeOf(origin, sighting.line) });
+    try {
+      if (sighting.text.length > MAX_STATEMENT_LENGTH) miss(`it is longer than ${formatBytes(MAX_STATEMENT_LENGTH)}`);
+      else
+        for (const statement of this.statementsIn(sighting, origin, database, dialect))
+          statement[sighting.isEcho ? 'echoes' : 'runs'] += times;
+    } catch (error) {
+      miss(whyNotJudged(error));
+    }
     return true;
   }
 

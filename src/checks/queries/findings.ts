@@ -4,15 +4,25 @@ import { type Dialect, PLAIN_SQL } from '../../sql/lexer.js';
 import { count } from '../../text.js';
 import type { Collection } from './collection.js';
 import { excerptOf } from './masking.js';
-import { type Cause, type Form, SOURCE_KINDS, type Statement, timesSeen } from './statement.js';
+import { type Cause, type Form, placeOf, SOURCE_KINDS, type Statement, timesSeen } from './statement.js';
+import { type Miss, warningsOf } from './unjudged.js';
 
 const SEVERITIES = ['error', 'warning', 'notice'];
 const MOST_CAUSES = 10;
 
 export function findingsIn(collection: Collection): Draft[] {
-  return collection.statements.flatMap(
-    (statement) => findingOf(statement, collection.dialects.get(statement.database) ?? PLAIN_SQL) ?? [],
-  );
+  const { statements, dialects, misses } = collection;
+  return [
+    ...statements.flatMap((statement) => findingOf(statement, dialects.get(statement.database) ?? PLAIN_SQL) ?? []),
+    ...warningsOf([...misses, ...statements.flatMap(missOf)]),
+  ];
+}
+
+function missOf({ database, forms }: Statement): Miss[] {
+  const form = [...forms.values()].find(({ whyNotJudged }) => whyNotJudged);
+  return form?.whyNotJudged
+    ? [{ database, reason: form.whyNotJudged, place: placeOf(form.origin, form.lines[0]) }]
+    : [];
 }
 
 /** One for the statement, whatever number of things is wrong with it. */
@@ -71,8 +81,8 @@ function lineOf({ text, lines }: Form, { span }: Cause): number {
   return lines[below] ?? (lines[0] ?? 1) + below;
 }
 
-export function summaryOf({ statements, strays }: Collection, isAnalysed: boolean): string {
-  if (statements.length === 0 && strays === 0)
+export function summaryOf({ statements, strays, misses }: Collection, isAnalysed: boolean): string {
+  if (statements.length === 0 && strays === 0 && misses.length === 0)
     return "no statement was found: give the application's scripts, logs or mapper files with --sql";
   const unjudged = statements
     .map(({ forms }) => [...forms.values()])
@@ -82,7 +92,7 @@ export function summaryOf({ statements, strays }: Collection, isAnalysed: boolea
   ).length;
   const ofClients = statements.filter(({ isClientsOwn }) => isClientsOwn).length;
   return [
-    `${count(sum(statements.map(timesSeen)) + strays, 'statement')} read, ${statements.length} distinct, ${unjudged.length} could not be judged${rejected > 0 ? ` (the old server rejects ${rejected} as well)` : ''}`,
+    `${count(sum(statements.map(timesSeen)) + strays + misses.length, 'statement')} read, ${statements.length + misses.length} distinct, ${unjudged.length + misses.length} could not be judged${rejected > 0 ? ` (the old server rejects ${rejected} as well)` : ''}`,
     ...(strays > 0 ? [`${strays} left out as belonging to other databases`] : []),
     ...(ofClients > 0 ? [`${ofClients} left out as written by the old server's own programs`] : []),
     ...(isAnalysed ? [] : ['by rules and grammar only, with no twin']),

@@ -13,7 +13,7 @@ import { findingsIn, summaryOf } from './findings.js';
 import { gather } from './gather.js';
 import { judgeByRules, rejectForMissingTables } from './judge-by-rules.js';
 import { judgeOnTwin } from './judge-on-twin.js';
-import { gatherFrom, hidesRemembered, type OwnSources } from './own-sources.js';
+import { gatherFrom, hidesRemembered, type OwnSources, unreadView } from './own-sources.js';
 import { type Form, timesSeen } from './statement.js';
 
 interface State extends OwnSources {
@@ -110,5 +110,5 @@ function resultOf(old: Cluster, collection: Collection, isAnalysed: boolean): St
       statement.isClientsOwn ??= failing.every((form) => isWrittenByClient(form, old.installation));
   }
   const summary = [summaryOf(collection, isAnalysed), stateOf(old).note].filter(Boolean).join('; ');
-  return { findings: findingsIn(collection), summary };
+  return { findings: [...findingsIn(collection), ...unreadView(stateOf(old))], summary };
 }

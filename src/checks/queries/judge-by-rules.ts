@@ -17,6 +17,7 @@ import { rejection, tokenAt } from './causes.js';
 import { isOracleBlock } from './files/script.js';
 import { grammarText, maskedMessage } from './masking.js';
 import type { Form } from './statement.js';
+import { giveUp, tryToJudge } from './unjudged.js';
 
 export const QUESTIONS_IN_FLIGHT = 32;
 const PLAIN_VERBS = wordSet('select insert update delete');
@@ -33,30 +34,40 @@ export async function judgeByRules(
   const isInOneMode = (await modeOf(database)) === (await readMode(servers.newServer.session));
   const limit = pLimit(QUESTIONS_IN_FLIGHT);
   const questions = forms.map((form) =>
-    limit(() => askGrammars(form, dialect, database, isInOneMode ? servers.newServer.session : undefined)),
+    limit(() =>
+      tryToJudge(form, () => askGrammars(form, dialect, database, isInOneMode ? servers.newServer.session : undefined)),
+    ),
   );
   await allFinished(questions);
   // One at a time, since an outline lasts only until the next.
   for (const form of forms) {
     servers.runtime.signal.throwIfAborted();
-    if (form.onOld === 'rejected') continue;
-    const own: Dialect = isOracleBlock(form.text, dialect) ? { ...dialect, language: 'plorasql' } : dialect;
-    const code = new ApplicationCode(form.text, own, outliner.outline(form.text, own));
-    const found: Draft[] = [];
-    for (const { inspect } of inspectors) for (const draft of await inspect(code)) found.push(draft);
-    if (code.tooDeep) form.onOld = 'undecided';
-    const causes = found.map(({ kind, severity, subject, message, remedy, ...place }) => ({
-      ...{ kind, severity, subject, remedy },
-      message: maskedMessage(message, form.text, dialect),
-      span: spanIn(form.text, place),
-    }));
-    // A misread word or number is a syntax error too, and the rule says it better.
-    const isExplained = causes.some(
-      ({ kind, severity }) =>
-        severity === 'error' && (KINDS[kind].explains === 'its statement' || kind === 'removed-operator'),
-    );
-    form.causes = isExplained ? causes : [...causes, ...form.causes];
+    if (form.onOld !== 'rejected') await tryToJudge(form, () => applyRules(form, dialect, outliner, inspectors));
   }
+}
+
+async function applyRules(
+  form: Form,
+  dialect: Dialect,
+  outliner: Outliner,
+  inspectors: CodeInspector[],
+): Promise<void> {
+  const own: Dialect = isOracleBlock(form.text, dialect) ? { ...dialect, language: 'plorasql' } : dialect;
+  const code = new ApplicationCode(form.text, own, outliner.outline(form.text, own));
+  const found: Draft[] = [];
+  for (const { inspect } of inspectors) for (const draft of await inspect(code)) found.push(draft);
+  if (code.tooDeep) giveUp(form, code.tooDeep);
+  const causes = found.map(({ kind, severity, subject, message, remedy, ...place }) => ({
+    ...{ kind, severity, subject, remedy },
+    message: maskedMessage(message, form.text, dialect),
+    span: spanIn(form.text, place),
+  }));
+  // A misread word or number is a syntax error too, and the rule says it better.
+  const isExplained = causes.some(
+    ({ kind, severity }) =>
+      severity === 'error' && (KINDS[kind].explains === 'its statement' || kind === 'removed-operator'),
+  );
+  form.causes = isExplained ? causes : [...causes, ...form.causes];
 }
 
 async function askGrammars(

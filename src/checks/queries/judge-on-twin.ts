@@ -9,11 +9,12 @@ import type { Dialect } from '../../sql/lexer.js';
 import { tokenize } from '../../sql/tokens.js';
 import { withoutDomainChecks } from '../../twin/disarm.js';
 import type { Twin } from '../../twin/twin.js';
-import { withNulls, withQueryAlone } from './analysable.js';
+import { withDescribableParameters, withNulls, withQueryAlone } from './analysable.js';
 import { changedResult, rejection, tokenAt } from './causes.js';
 import { QUESTIONS_IN_FLIGHT } from './judge-by-rules.js';
 import type { Cause, Form } from './statement.js';
 import { type Access, type TwinSide, withTwinSide } from './twin-side.js';
+import { tryToJudge } from './unjudged.js';
 
 const MOST_SCHEMAS_OPENED = 16;
 const MISSING = /^(?:(relation|type|column|schema) "([^"]+)"|(function|procedure) ([^(]+)\().* does not exist/s;
@@ -69,7 +70,9 @@ async function judgeInRounds(forms: Form[], usual: Access, bench: Bench): Promis
   for (const [key, { access, forms: waiting }] of rounds) {
     rounds.delete(key);
     const judgeAll = async (): Promise<void> => {
-      const needs = await allFinished(waiting.map((form) => limit(() => judgeForm(form, access, bench))));
+      const needs = await allFinished(
+        waiting.map((form) => limit(() => tryToJudge(form, () => judgeForm(form, access, bench)))),
+      );
       for (const [at, wider] of needs.entries()) {
         const form = waiting[at];
         if (wider && form)
@@ -84,7 +87,7 @@ async function judgeInRounds(forms: Form[], usual: Access, bench: Bench): Promis
 async function judgeForm(form: Form, access: Access, bench: Bench): Promise<Access | undefined> {
   const { before, dialect } = bench;
   const query = withQueryAlone(form.text, dialect);
-  let text = query;
+  let text = withDescribableParameters(query, dialect);
   let today = await before.analyse(text);
   // A log's other runs of the statement had other constants.
   if (form.origin.kind === 'log' && form.standsForOthers && /^2[23]/.test(today.error?.code ?? '')) {

@@ -1,7 +1,12 @@
 // The statements that the old cluster itself holds: those that it remembers, and its scheduled jobs.
 import { currentValue } from '../../catalog/server-settings.js';
+import { UNCONVERTIBLE_TEXT } from '../../catalog/surprises.js';
+import type { Session } from '../../cluster/session.js';
 import { codeOf } from '../../errors.js';
 import type { Database, Servers } from '../../model/context.js';
+import type { Draft } from '../../model/draft.js';
+import { decodeLines } from './files/decode.js';
+import { MAX_STATEMENT_LENGTH } from './limits.js';
 import { type Remembered, readSavedStatistics, savedStatisticsFiles } from './saved-statistics.js';
 
 export interface Job {
@@ -14,6 +19,8 @@ export interface OwnSources {
   jobs: Job[];
   /** What a running server's view showed. */
   remembered?: Remembered[];
+  /** A database in which that view failed on a text's encoding. */
+  unconvertibleIn?: string;
 }
 
 const NOT_PRELOADED = '55000';
@@ -41,15 +48,39 @@ export async function gatherFrom({ name, session, servers }: Database, sources: 
         sources.jobs.push({ name: `${extension} job ${label}`, database: database ?? name, command: command ?? '' });
     } else if (servers.old.isRunning && !sources.remembered) {
       try {
-        const rows = await session.rows<Omit<Remembered, 'extension'>>(
-          `select dbid as "databaseOid", query as text, greatest(calls, 1)::float8 as calls from ${relation} where query is not null`,
-        );
-        sources.remembered = rows.map((row) => ({ ...row, extension }));
+        sources.remembered = await readView(session, extension, relation);
       } catch (error) {
-        if (codeOf(error) !== NOT_PRELOADED) throw error;
+        // The view converts every text to this database's encoding, and fails whole. Another database's may do.
+        if (UNCONVERTIBLE_TEXT.includes(codeOf(error) ?? '')) sources.unconvertibleIn = name;
+        else if (codeOf(error) !== NOT_PRELOADED) throw error;
       }
     }
   }
+}
+
+/** The texts come as bytes, so that one which is no valid UTF-8 does not fail the query. */
+async function readView(session: Session, extension: string, view: string): Promise<Remembered[]> {
+  const rows = await session.rows<{ databaseOid: number; bytes: Buffer; calls: number }>(
+    `select dbid as "databaseOid", greatest(calls, 1)::float8 as calls,
+            convert_to(left(query, ${MAX_STATEMENT_LENGTH + 1}),
+                       case when getdatabaseencoding() in ('SQL_ASCII', 'MULE_INTERNAL') then 'SQL_ASCII' else 'UTF8' end) as bytes
+       from ${view} where query is not null`,
+  );
+  return rows.map(({ bytes, ...row }) => ({ ...row, extension, text: decodeLines(bytes) }));
+}
+
+/** A warning, if a running server's view could be read in no database. */
+export function unreadView({ remembered, unconvertibleIn }: OwnSources): Draft[] {
+  if (remembered || unconvertibleIn === undefined) return [];
+  return [
+    {
+      kind: 'statement-not-judged',
+      severity: 'warning',
+      subject: 'encoding',
+      message: `The remembered statements could not be read: one of them has bytes that do not fit the encoding of the database ${unconvertibleIn}, and the server then shows none.`,
+      remedy: 'check the stopped server, or create the extension in a database whose encoding is SQL_ASCII.',
+    },
+  ];
 }
 
 export function rememberedBy({ old }: Servers, { remembered }: OwnSources): Remembered[] {
@@ -57,7 +88,10 @@ export function rememberedBy({ old }: Servers, { remembered }: OwnSources): Reme
 }
 
 /** A running server whose statements could be seen only after a CREATE EXTENSION, which is not ours to run. */
-export async function hidesRemembered({ old, oldServer }: Servers, { remembered }: OwnSources): Promise<boolean> {
-  if (!old.isRunning || remembered) return false;
+export async function hidesRemembered(
+  { old, oldServer }: Servers,
+  { remembered, unconvertibleIn }: OwnSources,
+): Promise<boolean> {
+  if (!old.isRunning || remembered || unconvertibleIn !== undefined) return false;
   return /_stat_statements/.test((await currentValue(oldServer, 'shared_preload_libraries')) ?? '');
 }

@@ -71,9 +71,11 @@ function entriesOf(
     if (start + size >= bytes.length) return undefined;
     const length = bytes.readInt32LE(start + lengthAt);
     const end = start + size + length;
-    if (length < 3 || bytes.indexOf(0, start + size) !== end) return undefined;
+    if (length < 0 || bytes.indexOf(0, start + size) !== end) return undefined;
     entries.push({ start, end });
     start = end + 1;
   }
-  return bytes.length - start <= MOST_TRAILER_BYTES ? entries : undefined;
+  // A routine's expression may be as short as `0`, but so is a counter that is taken for a text.
+  const holdsText = entries.some((entry) => entry.end - entry.start - size >= 3);
+  return holdsText && bytes.length - start <= MOST_TRAILER_BYTES ? entries : undefined;
 }

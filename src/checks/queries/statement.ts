@@ -27,6 +27,8 @@ export interface Form {
   standsForOthers?: boolean;
   /** What the old server makes of it, as far as it has been asked. */
   onOld: 'accepted' | 'rejected' | 'undecided';
+  /** Set if it is undecided through a limit or a failure of ours. */
+  whyNotJudged?: string;
   causes: Cause[];
 }
 
