@@ -1,6 +1,7 @@
 import type { CodeInspector } from '../code/inspector.js';
 import type { Database, Servers, Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
+import type { ExtensionFact } from '../model/extension-facts.js';
 import type { CheckResult } from '../report/types.js';
 import type { Trial } from '../twin/trial.js';
 import type { Twin } from '../twin/twin.js';
@@ -12,6 +13,8 @@ export interface StepResult extends Pick<CheckResult, 'fileSystems' | 'downtime'
   unprovedBecause?: string;
   /** The twin lacks something that the real upgrade would have, so no check can use it. */
   leavesTwinUnfit?: boolean;
+  /** The extensions that the new installation has, in the same version or in one that they can be updated to. */
+  extensionFacts?: ExtensionFact[];
   findings: Draft[];
   problems?: string[];
   summary?: string;

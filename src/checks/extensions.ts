@@ -13,6 +13,7 @@ import { getOrAdd, groupBy, once, uniqueBy } from '../collections.js';
 import { findLibrary } from '../compare/libraries.js';
 import { type Database, newVersionOf, type Servers } from '../model/context.js';
 import { type Draft, labelOf } from '../model/draft.js';
+import type { ExtensionFact } from '../model/extension-facts.js';
 import { quoteLiteral } from '../sql/quote.js';
 import { allFindings, type Check } from './check.js';
 
@@ -22,12 +23,16 @@ const DROPPED_MEMBER =
 const WHAT_A_DROP_TAKES =
   "A drop destroys an extension's own tables, and with CASCADE your columns of its types: copy those out first.";
 
+const factsOf = once((_: Servers): ExtensionFact[] => []);
+
 export const extensions: Check = {
   id: 'extensions',
   description: 'libraries, control files and update paths that the new installation lacks',
   allClear: 'the new installation has every extension and library in use',
   async database(database) {
     const [installed, routines] = await Promise.all([installedExtensions(database), findCompiledRoutines(database)]);
+    for (const { name, version, target, path } of installed)
+      if (path || target === version) factsOf(database.servers).push({ database: database.name, extension: name });
     return allFindings(
       ...installed.map((extension) => judgeExtension(database, extension)),
       ...[...groupBy(routines, ({ library }) => library)].map(([library, users]) =>
@@ -35,6 +40,7 @@ export const extensions: Check = {
       ),
     );
   },
+  conclude: async (servers, findings) => ({ findings, extensionFacts: factsOf(servers) }),
 };
 
 async function judgeExtension(database: Database, extension: InstalledExtension): Promise<Draft[]> {

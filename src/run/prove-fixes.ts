@@ -15,6 +15,7 @@ import { tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
 import { watched } from '../twin/watch.js';
 import { unwaivedDrafts } from './findings.js';
 import { type Entry, Ledger, record } from './ledger.js';
+import { leaveToMakers } from './makers-affair.js';
 import { scan } from './scan.js';
 import { withServers } from './servers.js';
 
@@ -90,6 +91,7 @@ async function tryScripts(upgrade: Upgrade, inventory: Inventory, ledger: Ledger
       if (check.twin) record(rehearsal, await check.twin(upgraded, rehearsal.findings, known));
       return finished;
     });
+    leaveToMakers(again, ledger);
     const failed = failedSteps(sections, after.stderr);
     if (!after.ok && failed.size === 0) throw new Error(`after.sql ended early: ${reasonOf(after)}`);
     return { again, stop: before.ok ? undefined : reasonOf(before), failed };

@@ -13,6 +13,7 @@ import type { Report } from '../report/types.js';
 import { NoTwinError } from '../twin/no-twin.js';
 import { unwaivedDrafts } from './findings.js';
 import { Ledger, runStep } from './ledger.js';
+import { leaveToMakers } from './makers-affair.js';
 import { prepare } from './prepare.js';
 import { planAndProveFixes } from './prove-fixes.js';
 import { planTwin, rehearse, type TwinPlan } from './rehearse.js';
@@ -133,6 +134,7 @@ async function runSteps(upgrade: Upgrade, ledger: Ledger, result: Partial<RunRes
     await runAfterStop(upgrade, ledger);
   });
   runtime.signal.throwIfAborted();
+  leaveToMakers(ledger);
   for (const entry of ledger.entries) entry.isFinished = true;
   // The scripts also mend what was found on the twin.
   if (settings.fixDir && 'inventory' in plan) result.fixes = await planAndProveFixes(upgrade, ledger);

@@ -1,6 +1,8 @@
 // The upgrade leaves extensions as they are. What breaks when they are updated afterwards is found by doing that.
 import { openDatabase, withDatabase } from '../../catalog/databases.js';
 import { findObjects } from '../../catalog/objects.js';
+import { signatureKey } from '../../catalog/routine-details.js';
+import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from '../../catalog/routines.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { type Session, withSession } from '../../cluster/session.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
@@ -35,6 +37,21 @@ const MEMBERS = `
       union all select attname, relname, atttypid::regtype::text from pg_class c join pg_attribute on attrelid = c.oid
        where (c.tableoid, c.oid) = (classid, objid) and attnum > 0) m
    where refclassid = e.tableoid and deptype = 'e' and extname::text = any($1)`;
+
+const BODIES = `
+  select extname as extension, ${SIGNATURE_PARTS}, hashtextextended(prosrc, 0) as digest
+    from pg_depend join pg_extension e on (e.tableoid, e.oid) = (refclassid, refobjid) join pg_proc p on (p.tableoid, p.oid) = (classid, objid)
+   where deptype = 'e' and extname::text = any($1)`;
+
+type Body = SignatureParts & { extension: string; digest: string };
+
+interface Outcome {
+  lost: Member[];
+  refusals: Map<string, string>;
+  lackingRows: string[];
+  /** The extensions' routines that got another body, or are gone. */
+  replaced: Body[];
+}
 
 const ownRoutines = (condition: string): string => `
   select p.tableoid as "classId", p.oid as "objectId", m.name from pg_proc p, unnest($1::text[], $2::text[]) m(name, parent)
@@ -75,7 +92,7 @@ export async function breaksOnUpdate(
   others: Draft[],
 ): Promise<[Change, User[]][]> {
   if (extensions.length === 0) return [];
-  const { lost, refusals, lackingRows, isMentioned, uncompiled, indexes } = await onNewSide(
+  const { lost, refusals, lackingRows, replaced, isMentioned, uncompiled, indexes } = await onNewSide(
     servers,
     info,
     async (session) => {
@@ -93,6 +110,10 @@ export async function breaksOnUpdate(
       return { ...outcome, indexes, isMentioned: mentions.length > 0, uncompiled };
     },
   );
+  for (const extension of extensions.filter((name) => !refusals.has(name) && !lackingRows.includes(name))) {
+    const own = replaced.filter((body) => body.extension === extension).map((body) => signatureKey(signatureOf(body)));
+    tallyOf(real.runtime).updatedExtensions.push({ database: info.name, extension, replaced: new Set(own) });
+  }
   const failures = isMentioned
     ? await onCopy(servers, info, async () => {
         await onNewSide(servers, info, (session) => update(session, extensions, 'commit'));
@@ -164,14 +185,11 @@ function onNewSide<Result>(
   return withSession(openDatabase(servers.runtime, servers.newServer.endpoint, info, { settings }), use);
 }
 
-async function update(
-  session: Session,
-  extensions: string[],
-  end: 'commit' | 'rollback',
-): Promise<{ lost: Member[]; refusals: Map<string, string>; lackingRows: string[] }> {
+async function update(session: Session, extensions: string[], end: 'commit' | 'rollback'): Promise<Outcome> {
   await session.rows('begin');
   const undo = await applyEdits(session, FOR_STATEMENTS);
   const before = await session.rows<Member>(MEMBERS, [extensions]);
+  const bodies = await session.rows<Body>(BODIES, [extensions]);
   const refusals = new Map<string, string>();
   const lackingRows: string[] = [];
   for (const name of extensions) {
@@ -187,7 +205,11 @@ async function update(
         error.detail ? `${error.message} (${error.detail.split('\n').slice(0, 5).join('; ')})` : error.message,
       );
   }
-  const kept = new Set((await session.rows<Member>(MEMBERS, [extensions])).map((member) => JSON.stringify(member)));
+  const notKept = async <Row extends object>(sql: string, rows: Row[]): Promise<Row[]> => {
+    const kept = new Set((await session.rows<Row>(sql, [extensions])).map((row) => JSON.stringify(row)));
+    return rows.filter((row) => !kept.has(JSON.stringify(row)));
+  };
+  const [lost, replaced] = [await notKept(MEMBERS, before), await notKept(BODIES, bodies)];
   await session.rows(end === 'commit' ? `${undo}; commit` : end);
-  return { lost: before.filter((member) => !kept.has(JSON.stringify(member))), refusals, lackingRows };
+  return { lost, replaced, refusals, lackingRows };
 }

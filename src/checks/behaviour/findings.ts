@@ -36,7 +36,10 @@ export function findingsFor(
       remedy,
     }),
   );
-  const [first, ...others] = users.filter((user) => !fails(user));
+  // The user's own objects come first: a warning that shows an extension's is left to its maker.
+  const [first, ...others] = users
+    .filter((user) => !fails(user))
+    .sort((left, right) => Number(Boolean(left.extension)) - Number(Boolean(right.extension)));
   if (!first) return findings;
   const related = others.map(nameOf);
   return [

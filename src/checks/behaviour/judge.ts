@@ -134,5 +134,6 @@ export async function judgeOnTwin(twin: Twin, found: Draft[], earlier: Draft[]):
     ...report(values, earlier, 'version-bound-value'),
     ...report(updates, earlier, 'breaks-on-update'),
   ];
-  return { findings, summary: summaryOf([...found, ...findings], [...tally.leftOut]) };
+  const summary = summaryOf([...found, ...findings], [...tally.leftOut]);
+  return { findings, summary, extensionFacts: tally.updatedExtensions };
 }

@@ -1,5 +1,6 @@
 import type { Runtime } from '../../cluster/runtime.js';
 import { getOrAdd, once } from '../../collections.js';
+import type { ExtensionFact } from '../../model/extension-facts.js';
 import type { CatalogRead } from './catalog-reads.js';
 import type { Change, User } from './change.js';
 import type { ConstantUse, UsedConstant } from './constant-uses.js';
@@ -23,6 +24,7 @@ export class Tally {
   readonly databases = new Map<string, DatabaseNotes>();
   /** What could not be looked at. It is told, and costs no pass. */
   readonly leftOut = new Set<string>();
+  readonly updatedExtensions: ExtensionFact[] = [];
 
   addUse(change: Change, user: User): void {
     getOrAdd(this.uses, `${change.id} ${change.trial?.at(-1)}`, (): [Change, User[]] => [change, []])[1].push(user);

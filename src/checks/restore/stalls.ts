@@ -16,6 +16,9 @@ import { count } from '../../text.js';
 /** Its worker connects only to load the blocks that an earlier start saved, and then ends. */
 const CONNECTS_BRIEFLY = /(^|\/)pg_prewarm(\.so)?$/;
 
+/** A busy server has a segment or two on their way. On a stopped one, each of our own stops leaves one: three in a run. */
+const USUAL_BACKLOG = { running: 2, stopped: 15 };
+
 /** A library's imports show that it starts a worker that connects, and whether it asks if an upgrade is under way. */
 export async function judgeWorkers({ new: { optionWords }, newServer }: Servers): Promise<Draft[]> {
   const lines = await fileSettings(newServer);
@@ -125,7 +128,7 @@ async function signOfTrouble(
     return 'Its last attempt failed';
   const statuses = attempt(() => readdirSync(join(findFile(dataDir, 'wal') ?? dataDir, 'archive_status'))) ?? [];
   const waiting = statuses.filter((file) => file.endsWith('.ready')).length;
-  // A busy server usually has a segment or two on their way.
-  if (waiting > (isRunning ? 2 : 0)) return `${count(waiting, 'segment waits', 'segments wait')} for the archive`;
+  if (waiting > USUAL_BACKLOG[isRunning ? 'running' : 'stopped'])
+    return `${count(waiting, 'segment waits', 'segments wait')} for the archive`;
   return name === 'new' ? 'The WAL of the whole restore will go to that archive' : undefined;
 }

@@ -38,6 +38,7 @@ export const SCHEMA_KINDS = {
   'missing-symbol': { title: 'A library has lost a function', stage: 'stops-upgrade' },
   'missing-control-file': { title: 'An extension is not installed for the new version', stage: 'to-decide' },
   'no-update-path': { title: 'An extension cannot be updated', stage: 'to-decide' },
+  'in-extension': { title: "An extension's own code is left to its maker", stage: 'to-decide', explains: 'nothing' },
   'blocks-update': { title: 'An object blocks the update of an extension', stage: 'to-decide' },
   'missing-collation': {
     title: 'A collation or locale is missing',

@@ -1,0 +1,7 @@
+/** What is known of the version that an extension will have once it is updated. */
+export interface ExtensionFact {
+  database: string;
+  extension: string;
+  /** Set once its update has worked on the twin: its routines that this replaced or removed, as `signatureKey` has them. */
+  replaced?: Set<string>;
+}
