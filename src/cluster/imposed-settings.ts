@@ -273,12 +273,14 @@ const IMPOSED: Imposition[] = [
   },
   {
     on: ['session'],
-    values: ({ isLive }) => ({
-      statement_timeout: '10min',
-      lock_timeout: isLive ? '2s' : '5s',
-      idle_in_transaction_session_timeout: '0',
-    }),
+    values: { statement_timeout: '10min', lock_timeout: '5s', idle_in_transaction_session_timeout: '0' },
     ...NO_TIME_OUT,
+  },
+  {
+    on: ['session'],
+    values: ({ isLive }): Record<string, string> => (isLive ? { lock_timeout: '500ms', deadlock_timeout: '10ms' } : {}),
+    why: "In a deadlock with production's DDL we must be the one to give way, before its own session looks after 1 s.",
+    hides: NOTHING,
   },
   { on: ['session'], since: 14, values: { idle_session_timeout: '0' }, ...NO_TIME_OUT },
   { on: ['session'], since: 17, values: { transaction_timeout: '0' }, ...NO_TIME_OUT },

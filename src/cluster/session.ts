@@ -16,12 +16,24 @@ export type Analysis = { error: pg.DatabaseError; fields?: undefined } | { error
 
 const CONNECT_LIMIT_MS = 20_000;
 const SILENCE_LIMIT_MS = 660_000;
+/** On a live server. Each wait for a lock is short, since we may hold others meanwhile. */
+const MOST_TRIES = { lock: 4, dropped: 8 };
+const LOCK_NOT_AVAILABLE = '55P03';
+const DEADLOCK = '40P01';
 
 /** Lost connections, time-outs, locks and exhausted resources say nothing about the statement. */
 export function isAboutTheStatement(error: unknown): error is pg.DatabaseError {
   return (
     error instanceof pg.DatabaseError && error.severity === 'ERROR' && !/^(08|40|53|55P03|57)/.test(error.code ?? '')
   );
+}
+
+/**
+ * On a live server a query can find an object that is dropped before a function such as pg_get_viewdef looks at it. The
+ * next try does not find it. The server reports most of these as internal errors.
+ */
+function isAboutDroppedObject(error: unknown): boolean {
+  return ['XX000', '42P01', '42704', '3F000'].includes(codeOf(error) ?? '');
 }
 
 export class Session {
@@ -84,8 +96,8 @@ export class Session {
   }
 
   async rows<Row extends object>(sql: string, parameters: unknown[] = []): Promise<Row[]> {
-    this.beginRequest(true);
-    return namedAsWritten(sql, (await this.answer(this.client.query<Row & pg.QueryResultRow>(sql, parameters))).rows);
+    const { rows } = await this.request(true, () => this.client.query<Row & pg.QueryResultRow>(sql, parameters));
+    return namedAsWritten(sql, rows);
   }
 
   async row<Row extends object>(sql: string, parameters: unknown[] = []): Promise<Row> {
@@ -96,21 +108,23 @@ export class Session {
 
   /** Hands over each row as it arrives, so that none has to be kept. */
   async each<Row extends object>(sql: string, onRow: (row: Row) => void): Promise<void> {
-    this.beginRequest(true);
-    await this.answer(
+    let hasBegun = false;
+    const send = (): Promise<unknown> =>
       new Promise((resolve, reject) => {
         const query = new pg.Query<Row & pg.QueryResultRow>(sql);
-        query.on('row', (row: Row) => namedAsWritten(sql, [row]).map(onRow));
+        query.on('row', (row: Row) => {
+          hasBegun = true;
+          namedAsWritten(sql, [row]).map(onRow);
+        });
         this.client.query(query.on('end', resolve).on('error', reject));
-      }),
-    );
+      });
+    await this.request(true, send, () => !hasBegun);
   }
 
   /** Runs our own statement, and returns the server's refusal if there is one. */
   async attempt(sql: string, parameters: unknown[] = []): Promise<pg.DatabaseError | undefined> {
-    this.beginRequest(false);
     try {
-      await this.answer(this.client.query(sql, parameters));
+      await this.request(false, () => this.client.query(sql, parameters));
       return undefined;
     } catch (error) {
       if (isAboutTheStatement(error)) return error;
@@ -123,10 +137,9 @@ export class Session {
    * They do not run, but reading a literal can run a domain's CHECK: on a real cluster, send none of a user's.
    */
   async analyse(...texts: string[]): Promise<Analysis> {
-    this.beginRequest(false);
     try {
       // An escape in a string that is executed can spell a NUL, and the server would take that for the end of the text.
-      const { fields } = await this.answer(
+      const { fields } = await this.request(false, () =>
         describeOnly(this.client, ...texts.map((text) => text.replaceAll('\0', ' '))),
       );
       return { fields };
@@ -148,9 +161,30 @@ export class Session {
     this.release();
   }
 
-  private beginRequest(wantsErrorsLogged: boolean): void {
-    holdWrites(this.client);
-    this.logErrors(wantsErrorsLogged);
+  /** Nothing that we send to a live server is part of a transaction, so what met its traffic can be sent again. */
+  private async request<Result>(
+    isErrorUnexpected: boolean,
+    send: () => Promise<Result>,
+    mayRepeat = (): boolean => true,
+  ): Promise<Result> {
+    for (let tries = 1; ; tries++) {
+      holdWrites(this.client);
+      this.logErrors(isErrorUnexpected);
+      try {
+        return await this.answer(send());
+      } catch (error) {
+        const isLocked = [LOCK_NOT_AVAILABLE, DEADLOCK].includes(codeOf(error) ?? '');
+        const mostTries = isLocked
+          ? MOST_TRIES.lock
+          : isErrorUnexpected && isAboutDroppedObject(error)
+            ? MOST_TRIES.dropped
+            : 1;
+        if (this.isLive && tries < mostTries && mayRepeat()) continue;
+        if (codeOf(error) === LOCK_NOT_AVAILABLE || (isLocked && this.isLive))
+          throw new Error(`a lock is held on a catalog or table (${messageOf(error)})`);
+        throw error;
+      }
+    }
   }
 
   /**
@@ -173,7 +207,6 @@ export class Session {
       return await request;
     } catch (error) {
       this.signal.throwIfAborted();
-      if (codeOf(error) === '55P03') throw new Error(`a lock is held on a catalog or table (${messageOf(error)})`);
       if (error instanceof pg.DatabaseError) throw error;
       throw new Error(`the connection to the server was lost (${messageOf(this.lost ?? error)})`);
     } finally {

@@ -2,6 +2,8 @@
 export interface ExtensionFact {
   database: string;
   extension: string;
+  /** Its update was tried on the twin, and refused. */
+  isRefused?: boolean;
   /** Set once its update has worked on the twin: its routines that this replaced or removed, as `signatureKey` has them. */
   replaced?: Set<string>;
 }

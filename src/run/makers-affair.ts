@@ -11,7 +11,6 @@ import { stageOf } from './stage.js';
 /** They judge only what the object itself does. The others find what happens to a user's index, grant or edit. */
 const CHECKS_OF_CODE = ['keywords', 'routine-bodies', 'hidden-objects', 'behaviour', 'rehearsal'];
 const OF_THE_USER: Kind[] = ['not-carried-over', 'version-bound-value', 'breaks-on-update', 'fix-script-fails'];
-const STOPS_AN_UPDATE: Kind[] = ['blocks-update', 'breaks-on-update'];
 
 const keyOf = ({ database, extension }: Pick<Draft, 'database' | 'extension'>): string => `${database}\0${extension}`;
 
@@ -19,16 +18,8 @@ const keyOf = ({ database, extension }: Pick<Draft, 'database' | 'extension'>): 
 export function leaveToMakers(ledger: Ledger, known = ledger): void {
   const facts = new Map<string, ExtensionFact>();
   for (const { extensionFacts = [] } of known.entries) for (const fact of extensionFacts) facts.set(keyOf(fact), fact);
-  for (const { kind, database, objectType, object, subject, related = [] } of known.entries.flatMap(
-    ({ findings }) => findings,
-  )) {
-    if (!STOPS_AN_UPDATE.includes(kind)) continue;
-    const extension = objectType === 'extension' ? object : subject;
-    // One finding lists the other databases in which the update fails.
-    for (const [key, fact] of facts)
-      if (fact.extension === extension && !fact.replaced && (fact.database === database || related.length > 0))
-        facts.delete(key);
-  }
+  for (const { kind, database, subject } of known.entries.flatMap(({ findings }) => findings))
+    if (kind === 'blocks-update') facts.delete(keyOf({ database, extension: subject }));
   for (const entry of ledger.entries.filter(({ check }) => CHECKS_OF_CODE.includes(check.id))) {
     const theirs = new Set(entry.findings.filter((draft) => isMakersAffair(draft, facts.get(keyOf(draft)))));
     if (theirs.size === 0) continue;
@@ -41,7 +32,7 @@ export function leaveToMakers(ledger: Ledger, known = ledger): void {
 
 /** An error goes only if the twin has shown that the update replaces the routine. */
 function isMakersAffair(draft: Draft, fact?: ExtensionFact): boolean {
-  if (!fact || draft.isUnseen || OF_THE_USER.includes(draft.kind)) return false;
+  if (!fact || fact.isRefused || draft.isUnseen || OF_THE_USER.includes(draft.kind)) return false;
   if (draft.severity !== 'error') return draft.severity === 'warning';
   return stageOf(draft, false) !== 'stops-upgrade' && Boolean(fact.replaced?.has(signatureKey(draft.object ?? '')));
 }

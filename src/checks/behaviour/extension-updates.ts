@@ -155,8 +155,13 @@ export async function breaksOnUpdate(
   }
   for (const name of lackingRows)
     tallyOf(real.runtime).leftOut.add(`the update of ${name}, which reads a table that is too large for the twin`);
+  for (const extension of refusals.keys())
+    tallyOf(real.runtime).updatedExtensions.push({ database: info.name, extension, isRefused: true });
   const refused = [...refusals]
-    .filter(([name]) => !known.some(({ subject, extension }) => [subject, extension].includes(name)))
+    .filter(
+      ([name]) =>
+        !known.some(({ subject, extension, line }) => line === undefined && [subject, extension].includes(name)),
+    )
     .map(([name, reason]): [Change, User[]] => [
       {
         id: `update of ${name}`,
