@@ -43,11 +43,11 @@ export function needs(versions = 'any') {
   return skipUnless(reasons.length === 0, `the servers ${versions}: ${reasons.join('; ')}`);
 }
 
-/** The rehearsal is most of a run's time, so only the tests that ask for it get it. */
-function withoutRehearsal(args, rehearses) {
-  const isDecided = rehearses || args.some((word) => /^--(rehearse|only|keep-scratch)(=|$)/.test(word));
-  return isDecided ? args : ['--skip', 'rehearsal', ...args];
-}
+/** A run is in the default mode, with a twin, unless its test says `rehearses: false`. */
+const inMode = (args, rehearses) =>
+  rehearses || args.some((word) => /^--(rehearse|only|keep-scratch)(=|$)/.test(word))
+    ? args
+    : ['--skip', 'rehearsal', ...args];
 
 /** The tool's own check is half of any other run's time. For runs that do not concern it. */
 export const WITHOUT_TOOL = ['--skip', 'upgrade-tool'];
@@ -92,7 +92,7 @@ export class Pair extends LabPair {
   /** Two stopped clusters; the old one has a database "app" with `sql` loaded. They are removed after the test. */
   static create(
     t,
-    { versions = 'any', sql = '', conf = [], initdb = [], initdbNew = [], folder = '', rehearses = false } = {},
+    { versions = 'any', sql = '', conf = [], initdb = [], initdbNew = [], folder = '', rehearses = true } = {},
   ) {
     const [oldBindir, newBindir] = bindirsOf(versions);
     const pair = new Pair(oldBindir, newBindir, newTestHome());
@@ -113,7 +113,7 @@ export class Pair extends LabPair {
   }
 
   run(args = [], { rehearses = this.rehearses, ...options } = {}) {
-    return runCommand([...this.flags, ...withoutRehearsal(args, rehearses)], {
+    return runCommand([...this.flags, ...inMode(args, rehearses)], {
       cwd: this.home,
       ...options,
       env: { TMPDIR: this.tmp, ...options.env },
@@ -127,7 +127,7 @@ export class Pair extends LabPair {
   /** A run that the test can act on while it lasts. `through` is a command that gives way to ours. */
   spawn(args = [], { rehearses = this.rehearses, through = [], launcher = LAUNCHER, ...env } = {}) {
     const [file, ...words] = [...through, launcher, ...this.flags, '--format', 'json'];
-    const child = spawn(file, [...words, ...withoutRehearsal(args, rehearses)], {
+    const child = spawn(file, [...words, ...inMode(args, rehearses)], {
       cwd: this.home,
       env: { ...BARE_ENV, TMPDIR: this.tmp, ...env },
     });
