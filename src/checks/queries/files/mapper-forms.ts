@@ -12,7 +12,7 @@ export interface Rendering {
 }
 
 /** The `<sql>` fragments of all mapper files, by `namespace.id`. */
-export type Fragments = Map<string, { element: Element; namespace: string }>;
+export type Fragments = Map<string, { element: Element; mapper: Element }>;
 
 interface Line {
   text: string;
@@ -20,7 +20,10 @@ interface Line {
 }
 
 interface Context {
-  namespace: string;
+  /** The statement's own, also inside another mapper's fragment. */
+  mapper: Element;
+  /** Inside another file's fragment, the line that includes it: a line of that file would mislead. */
+  includedAt?: number;
   properties: Record<string, string | undefined>;
   /** The tests of the branches around this place. */
   path: string[];
@@ -33,15 +36,18 @@ const MAX_INCLUDE_DEPTH = 20;
 const MOST_NODES = 100_000;
 
 export function addFragments(mapper: Element, fragments: Fragments): number {
-  const namespace = mapper.attributes.namespace ?? '';
   const own = elementsOf(mapper).filter(({ name }) => name === 'sql');
   for (const element of own) {
-    const id = `${namespace}.${element.attributes.id}`;
+    const id = qualified(element.attributes.id ?? '', mapper);
     // Of the fragments for several products, ours is the one for PostgreSQL or LightDB.
     if (!fragments.has(id) || /postgres|pg|light/i.test(element.attributes.databaseId ?? ''))
-      fragments.set(id, { element, namespace });
+      fragments.set(id, { element, mapper });
   }
   return own.length;
+}
+
+function qualified(id: string, mapper: Element): string {
+  return id.includes('.') ? id : `${mapper.attributes.namespace ?? ''}.${id}`;
 }
 
 export function statementsOf(mapper: Element): Element[] {
@@ -59,7 +65,7 @@ export function renderingsOf(statement: Element, mapper: Element, fragments: Fra
   const onBranch = (path: string[]): void => void paths.set(JSON.stringify(path), path);
   const render = (holds: (test: string) => boolean): Line[] =>
     new Renderer(statement, fragments, holds, onBranch).all(statement.children, {
-      namespace: mapper.attributes.namespace ?? '',
+      mapper,
       properties: {},
       path: [],
       depth: 0,
@@ -100,10 +106,13 @@ class Renderer {
       this.length += node.text.length;
       return filled(node.text, context)
         .split('\n')
-        .map((text, at) => ({ text, line: node.line + at }))
+        .map((text, at) => ({ text, line: context.includedAt ?? node.line + at }))
         .filter(({ text }) => text.trim() !== '');
     }
-    const { attributes, children } = node;
+    const { children } = node;
+    const attributes = Object.fromEntries(
+      Object.entries(node.attributes).map(([name, value = '']) => [name, filled(value, context)]),
+    );
     switch (node.name) {
       case 'if':
         return this.firstBranch([node], context);
@@ -141,22 +150,21 @@ class Renderer {
 
   private include(node: Element, context: Context): Line[] {
     const id = filled(node.attributes.refid ?? '', context);
-    const fragment = this.fragments.get(`${context.namespace}.${id}`) ?? this.fragments.get(id);
+    const line = context.includedAt ?? node.line;
+    const fragment = this.fragments.get(qualified(id, context.mapper));
     if (!fragment)
       throw new Error(
-        `line ${node.line}: it includes the fragment ${id}, which no mapper file defines; give that file with --sql too`,
+        `line ${line}: it includes the fragment ${id}, which no mapper file defines${id.includes('.') ? '' : " in the statement's namespace"}; give that file with --sql too`,
       );
     if (context.depth >= MAX_INCLUDE_DEPTH)
-      throw new Error(`line ${node.line}: the fragment ${id} includes itself; correct it`);
+      throw new Error(`line ${line}: the fragment ${id} includes itself; correct it`);
     const given = elementsOf(node).map(({ attributes }) => [attributes.name, filled(attributes.value ?? '', context)]);
-    const lines = this.all(fragment.element.children, {
+    return this.all(fragment.element.children, {
       ...context,
-      namespace: fragment.namespace,
+      includedAt: fragment.mapper === context.mapper ? undefined : line,
       properties: { ...context.properties, ...Object.fromEntries(given) },
       depth: context.depth + 1,
     });
-    // A line of another file would mislead.
-    return fragment.namespace === context.namespace ? lines : lines.map(({ text }) => ({ text, line: node.line }));
   }
 }
 
