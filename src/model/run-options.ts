@@ -7,6 +7,8 @@ export interface SqlFile {
   path: string;
   /** It was given itself, and not found in a folder. */
   isNamed: boolean;
+  /** The folder that was given, for a file that was found in it. */
+  folder?: string;
   /** Open for reading, if root opened it before it gave up its rights. */
   descriptor?: number;
 }

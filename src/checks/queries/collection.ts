@@ -3,6 +3,7 @@ import type { Dialect } from '../../sql/lexer.js';
 import { keyAt, type Token, tokenize } from '../../sql/tokens.js';
 import { detached, formatBytes } from '../../text.js';
 import type { Rendering } from './files/mapper-forms.js';
+import { Omissions } from './files/omissions.js';
 import type { Sighting } from './files/reader.js';
 import { splitStatements } from './files/script.js';
 import { type Likeness, likenessOf, quickHash, withoutFigures } from './likeness.js';
@@ -35,6 +36,7 @@ export class Collection {
   readonly misses: Miss[] = [];
   /** Statements of databases that the old cluster does not have. */
   strays = 0;
+  readonly omissions = new Omissions();
   private distinct = 0;
   private length = 0;
   private shortcuts = new Map<string, Map<number, Shortcut>>();
@@ -164,7 +166,8 @@ export class Collection {
     return statement;
   }
 
-  private addForm({ forms }: Statement, name: string, form: Omit<Form, 'onOld' | 'causes'>, dialect: Dialect): void {
+  private addForm({ forms }: Statement, variant: string, form: Omit<Form, 'onOld' | 'causes'>, dialect: Dialect): void {
+    const name = variant + (form.origin.branch ?? '');
     const known = forms.get(name);
     if (known && SOURCE_KINDS.indexOf(known.origin.kind) <= SOURCE_KINDS.indexOf(form.origin.kind)) return;
     this.grow(form.text.length + name.length);

@@ -3,6 +3,7 @@ import type { Draft } from '../../model/draft.js';
 import { type Dialect, PLAIN_SQL } from '../../sql/lexer.js';
 import { count } from '../../text.js';
 import type { Collection } from './collection.js';
+import { causesInBranch } from './files/branch-causes.js';
 import { excerptOf } from './masking.js';
 import { type Cause, type Form, placeOf, SOURCE_KINDS, type Statement, timesSeen } from './statement.js';
 import { type Miss, warningsOf } from './unjudged.js';
@@ -29,7 +30,7 @@ function missOf({ database, forms }: Statement): Miss[] {
 function findingOf(statement: Statement, dialect: Dialect): Draft | undefined {
   const found = [...statement.forms.values()]
     .filter(({ onOld }) => onOld !== 'rejected' && !statement.isClientsOwn)
-    .flatMap((form) => form.causes.map((cause) => ({ form, cause })))
+    .flatMap((form) => causesInBranch(form).map((cause) => ({ form, cause })))
     .sort(
       (left, right) =>
         SEVERITIES.indexOf(left.cause.severity) - SEVERITIES.indexOf(right.cause.severity) ||

@@ -6,6 +6,7 @@ import type { Servers } from '../../model/context.js';
 import { compareText } from '../../text.js';
 import type { Collection } from './collection.js';
 import { readFiles } from './files/read-files.js';
+import { serverFacts } from './files/server-facts.js';
 import { TooManyStatements } from './limits.js';
 import { type OwnSources, rememberedBy } from './own-sources.js';
 
@@ -16,7 +17,7 @@ export async function gather(servers: Servers, sources: OwnSources, collection: 
   const { settings, runtime, databases } = servers;
   const problems = await readFiles(settings.sqlFiles, {
     collection,
-    logLinePrefix: settings.sqlFiles.length > 0 ? await logLinePrefix(servers) : STOCK_PREFIX,
+    ...(await serverFacts(servers, settings.sqlFiles.length > 0 ? await logLinePrefix(servers) : STOCK_PREFIX)),
     usualDatabase: usualDatabaseOf(servers),
     signal: runtime.signal,
     onFile: (path) => runtime.progress({ type: 'step', message: `reading ${path}` }),

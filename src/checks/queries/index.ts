@@ -109,6 +109,8 @@ function resultOf(old: Cluster, collection: Collection, isAnalysed: boolean): St
     if (failing.length > 0)
       statement.isClientsOwn ??= failing.every((form) => isWrittenByClient(form, old.installation));
   }
-  const summary = [summaryOf(collection, isAnalysed), stateOf(old).note].filter(Boolean).join('; ');
-  return { findings: [...findingsIn(collection), ...unreadView(stateOf(old))], summary };
+  const summary = [summaryOf(collection, isAnalysed), ...collection.omissions.summaries, stateOf(old).note]
+    .filter(Boolean)
+    .join('; ');
+  return { findings: [...findingsIn(collection), ...collection.omissions.findings, ...unreadView(stateOf(old))], summary };
 }

@@ -8,6 +8,8 @@ export interface Origin {
   kind: (typeof SOURCE_KINDS)[number];
   /** A file's path, a job, or the extension that remembers it. */
   name: string;
+  /** A script's test of the version: only the new one gets there, or we cannot tell which does. */
+  branch?: 'new' | 'undecided';
 }
 
 /** One thing that is wrong with a statement. */
