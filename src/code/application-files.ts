@@ -5,8 +5,8 @@ import type { SqlFile } from '../model/run-options.js';
 import { compareText } from '../text.js';
 
 /** With the marks of a rotated or packed log after it: `.log.2.gz`, `.csv-20260131`. */
-const ENDING = /\.(sql|psql|pgsql|ddl|log|csv|json|jsonl|xml)(?:[.-][\d_-]+)*(?:\.(?:gz|bz2|xz|zst|zip))?$/i;
-const SERVERS_LOG = /^(postgres|lightdb)[\w-]*(\.gz)?$/i;
+const ENDING = /\.(sql|psql|pgsql|ddl|log|csv|tsv|json|jsonl|xml)(?:[.-][\d_-]+)*(?:\.(?:gz|bz2|xz|zst|zip))?$/i;
+const SERVERS_LOG = /^(postgres|lightdb)[\w-]*(\.txt)?(\.gz)?$/i;
 
 export function endingOf(path: string): string | undefined {
   return ENDING.exec(path)?.[1]?.toLowerCase();
@@ -15,19 +15,20 @@ export function endingOf(path: string): string | undefined {
 /** The files that --sql names, each once however many paths and links lead to it. */
 export function listSqlFiles(paths: string[], problems: string[]): SqlFile[] {
   const files = new Map<string, SqlFile>();
-  const visit = (path: string, isNamed: boolean, folders: Set<string>): number => {
+  const visit = (path: string, folder: string | undefined, folders: Set<string>): number => {
+    const isNamed = folder === undefined;
     try {
       const stats = statSync(path);
       // A pipe has no real path.
       const real = attempt(() => realpathSync(path)) ?? path;
       if (!stats.isDirectory()) {
         if (!isNamed && !stats.isFile()) return 0;
-        if (isNamed || !files.has(real)) files.set(real, { path, isNamed });
+        if (isNamed || !files.has(real)) files.set(real, { path, isNamed, folder });
         return 1;
       }
       if (folders.has(real)) return 0;
       folders.add(real);
-      return entriesOf(path).reduce((total, entry) => total + visit(entry, false, folders), 0);
+      return entriesOf(path).reduce((total, entry) => total + visit(entry, folder ?? path, folders), 0);
     } catch (error) {
       problems.push(unreadable(path, error));
       return 1;
@@ -35,7 +36,7 @@ export function listSqlFiles(paths: string[], problems: string[]): SqlFile[] {
   };
   for (const path of paths) {
     if (path === '') problems.push('--sql takes a file or a folder, and was given an empty name.');
-    else if (visit(resolve(path), true, new Set()) === 0)
+    else if (visit(resolve(path), undefined, new Set()) === 0)
       problems.push(
         `--sql: ${resolve(path)} holds no .sql, .log, .csv, .json or .xml file; name the files themselves.`,
       );

@@ -13,7 +13,10 @@ const PACKED = { '504b0304': 'zip', '425a68': 'bzip2', fd377a58: 'xz', '28b52ffd
 export function decoderFor(head: Buffer): Decode {
   const start = head.toString('hex', 0, 8);
   const packer = Object.entries(PACKED).find(([magic]) => start.startsWith(magic))?.[1];
-  if (packer) throw new Error(`it is packed with ${packer}; unpack it, or use gzip`);
+  if (packer)
+    throw new Error(
+      `it is packed with ${packer}; unpack it, or use gzip${packer === 'zip' ? ', or save a workbook as CSV' : ''}`,
+    );
   if (head.toString('latin1', 0, 5) === 'PGDMP')
     throw new Error("it is an archive of pg_dump's; turn it into a script with pg_restore -f");
   if (/^(fffe0000|0000feff|(..000000){2}|(000000..){2})/.test(start) && !/^0+$/.test(start))

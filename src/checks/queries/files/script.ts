@@ -1,11 +1,14 @@
 import type { Dialect } from '../../../sql/lexer.js';
 import { keyAt, tokenize } from '../../../sql/tokens.js';
-import { MAX_STATEMENT_LENGTH, tooLong } from '../limits.js';
+import type { Branches } from './psql-branches.js';
+import { copyStatement } from './psql-copy.js';
+import { QueryBuffer } from './query-buffer.js';
 import type { LineReader, OnSighting, Sighting } from './reader.js';
 
 const MARK = /[;()"`\\]|--|\/\*|'|\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$|\b(?:atomic|case|end)\b/gi;
 const WORD_CHARACTER = /[\w$\u0080-\uffff]/;
 const SENDS_STATEMENT = /^(g|gx|gset|gexec|gdesc|watch|crosstabview|parse|sendpipeline)$/;
+const ENDS_BRANCH = /^(elif|else|endif)$/;
 const ORACLE_BLOCK =
   /^(?:declare\s+(?!\S+\s+(?:(?:binary|insensitive|no|scroll)\s+)*cursor\b)|begin\s+(?!\s|;|transaction\b|work\b|isolation\b|read\b)|create\s+(?:or\s+replace\s+)?(?:(?:non)?editionable\s+)?(?:package\b|type\s+body\b|(?:function|procedure|trigger)\b(?![^;]*\b(?:as\s*[$']|language\b|execute\s+(?:function|procedure)\b))))/i;
 const Q_CLOSERS: Record<string, string> = { '[': ']', '(': ')', '{': '}', '<': '>' };
@@ -15,10 +18,11 @@ export function isOracleBlock(text: string, { oracle }: Dialect): boolean {
   return oracle && ORACLE_BLOCK.test(text.slice(0, 4000));
 }
 
-/** Cuts a script into statements as psql does, a line at a time, and passes over psql's commands and COPY's data. */
+/** Cuts a script into statements as psql does, a line at a time, and passes over COPY's data. */
 export class ScriptReader implements LineReader {
-  private text = '';
-  private start = 0;
+  private readonly buffer = new QueryBuffer();
+  /** What a `\gset` with no statement before it sends again. */
+  private lastSent = '';
   private database?: string;
   private dialect: Dialect;
   /** What ends the string, name or comment that we are in. */
@@ -30,6 +34,7 @@ export class ScriptReader implements LineReader {
   constructor(
     private readonly dialectOf: (database: string | undefined) => Dialect,
     private readonly onSighting: OnSighting,
+    private readonly branches?: Branches,
   ) {
     this.dialect = dialectOf(undefined);
   }
@@ -40,7 +45,6 @@ export class ScriptReader implements LineReader {
     else {
       for (let at = 0; at < line.length; )
         at = this.open ? this.readQuoted(line, at, number) : this.readPlain(line, at, number);
-      this.append('\n', number);
     }
   }
 
@@ -54,19 +58,13 @@ export class ScriptReader implements LineReader {
     this.send();
   }
 
-  private append(piece: string, number: number): void {
-    if (this.text === '') this.start = number;
-    this.text += this.text === '' ? piece.trimStart() : piece;
-    if (this.text.length > MAX_STATEMENT_LENGTH) throw tooLong(this.start);
-  }
-
   private readPlain(line: string, from: number, number: number): number {
     MARK.lastIndex = from;
     const match = MARK.exec(line);
-    this.append(line.slice(from, match?.index), number);
+    this.buffer.append(line.slice(from, match?.index), number);
     if (!match || match[0] === '--') return line.length;
     const { 0: mark, index: at } = match;
-    if (mark === '\\') return this.readCommand(line, at);
+    if (mark === '\\') return this.readCommand(line, at, number);
     if (mark === ';' && this.endsAtSemicolon()) {
       this.send();
       return at + 1;
@@ -74,7 +72,7 @@ export class ScriptReader implements LineReader {
     // A dollar sign inside a word is part of the word.
     const piece = mark.startsWith('$') && WORD_CHARACTER.test(line.charAt(at - 1)) ? '$' : mark;
     const length = this.note(piece.toLowerCase(), line, at, number);
-    this.append(piece === '/*' ? ' ' : line.slice(at, at + length), number);
+    this.buffer.append(piece === '/*' ? ' ' : line.slice(at, at + length), number);
     return at + length;
   }
 
@@ -95,7 +93,7 @@ export class ScriptReader implements LineReader {
     else if (mark === '"' || (mark === '`' && this.dialect.backticks)) opens(mark);
     else if (mark.length > 1 && mark.startsWith('$')) opens(line.slice(at, at + mark.length));
     else if (mark === '(' || mark === ')') this.brackets += mark === '(' ? 1 : -1;
-    else if (mark === 'atomic' ? /^create\b.*\bbegin\s+$/is.test(this.text) : mark === 'case' && this.blocks > 0)
+    else if (mark === 'atomic' ? /^create\b.*\bbegin\s+$/is.test(this.buffer.text) : mark === 'case' && this.blocks > 0)
       this.blocks++;
     else if (mark === 'end' && this.blocks > 0) this.blocks--;
     return mark.length;
@@ -114,18 +112,18 @@ export class ScriptReader implements LineReader {
         at += 2;
       } else at++;
     }
-    if (open?.closer !== '*/') this.append(line.slice(from, at), number);
+    if (open?.closer !== '*/') this.buffer.append(line.slice(from, at), number);
     if (open?.depth === 0) this.open = undefined;
     return at;
   }
 
   /** Only a rule has semicolons in brackets. Elsewhere a bracket that is left open must not swallow the rest of the file. */
   private endsAtSemicolon(): boolean {
-    const isInRule = this.brackets > 0 && /^create\s+(or\s+replace\s+)?rule\b/i.test(this.text);
-    return !isInRule && this.blocks === 0 && !isOracleBlock(this.text, this.dialect);
+    const isInRule = this.brackets > 0 && /^create\s+(or\s+replace\s+)?rule\b/i.test(this.buffer.text);
+    return !isInRule && this.blocks === 0 && !isOracleBlock(this.buffer.text, this.dialect);
   }
 
-  private readCommand(line: string, at: number): number {
+  private readCommand(line: string, at: number, number: number): number {
     if (line[at + 1] === ';') {
       this.send();
       return at + 2;
@@ -133,12 +131,19 @@ export class ScriptReader implements LineReader {
     const [whole = '\\', name = '', rest = ''] =
       /^\\([a-z_]*)((?:'[^']*'|"[^"]*"|[^\\])*)(?:\\\\)?/i.exec(line.slice(at, at + 10_000)) ?? [];
     if (name === 'copy') {
-      this.isInCopyData = /\bfrom\s+stdin\b/i.test(line);
+      const { text, hasData } = copyStatement(line.slice(at + '\\copy'.length), this.dialect);
+      this.isInCopyData = hasData;
+      this.report({ text, line: number });
       return line.length;
     }
     if (SENDS_STATEMENT.test(name)) this.send();
-    else if (name === 'r' || name === 'reset') this.text = '';
-    else if (name === 'c' || name === 'connect') this.connect(rest);
+    if (name === 'gset') this.branches?.keep(this.lastSent, this.dialect, rest);
+    else if (name === 'r' || name === 'reset') this.buffer.take();
+    else if ((name === 'c' || name === 'connect') && this.branches?.current !== 'old') this.connect(rest);
+    else if (name === 'if') this.buffer.startBlock(number);
+    else if (ENDS_BRANCH.test(name)) this.buffer.endBranch(this.branches?.isSkipped ?? false, this.branches?.current);
+    if (name === 'endif') this.buffer.endBlock(number);
+    this.branches?.command(name, rest);
     return line[at + 1] === '!' || whole.length === 10_000 ? line.length : at + whole.length;
   }
 
@@ -153,14 +158,21 @@ export class ScriptReader implements LineReader {
   }
 
   send(): void {
-    const text = this.text.trimEnd();
-    [this.text, this.brackets, this.blocks] = ['', 0, 0];
-    if (text === '') return;
-    if (/^copy\b/i.test(text)) {
-      const tokens = tokenize(text, this.dialect);
-      this.isInCopyData = tokens.some(({ key }, at) => key === 'stdin' && keyAt(tokens, at - 1) === 'from');
+    [this.brackets, this.blocks] = [0, 0];
+    const texts = this.buffer.take();
+    for (const sent of texts) {
+      if (/^copy\b/i.test(sent.text)) {
+        const tokens = tokenize(sent.text, this.dialect);
+        this.isInCopyData = tokens.some(({ key }, at) => key === 'stdin' && keyAt(tokens, at - 1) === 'from');
+      }
+      this.report(sent);
     }
-    this.onSighting({ text, line: this.start, database: this.database, isEcho: false });
+    // Of several texts, we do not know which one psql sends.
+    if (texts[0]) this.lastSent = texts.length === 1 ? texts[0].text : '';
+  }
+
+  private report({ text, line, branch }: Sighting): void {
+    this.onSighting({ text, line, database: this.database, isEcho: false, branch: this.branches?.current ?? branch });
   }
 }
 
