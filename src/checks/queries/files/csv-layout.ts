@@ -1,4 +1,5 @@
 // A CSV log that a spreadsheet saved has another delimiter, other quotes, and its times and numbers in other forms.
+import { seemsToHoldStatement } from './log-messages.js';
 
 export interface Layout {
   delimiter: string;
@@ -10,6 +11,7 @@ export interface Layout {
 }
 
 const MOST_ADDED_COLUMNS = 2;
+const QUOTES = `"'`;
 const NUMBER = String.raw`\d[\d.,' \xa0\u202f]{0,15}`;
 /** The columns from log_time to sql_state_code. Those that hold any text are left out. */
 const SHAPES: Record<number, string> = {
@@ -19,9 +21,10 @@ const SHAPES: Record<number, string> = {
   11: String.raw`[A-Z\x80-\uffff]{1,30}\d?`,
   12: String.raw`[\dA-Z][\dA-Z.,+' \xa0\u202f]{0,11}`,
 };
+const SESSION_ID = /(?:^|[,;\t|])"*[\da-f]{8}\.[\da-f]{1,6}"*[,;\t|]/;
 const SHAPED_COLUMNS = 13;
 
-const LAYOUTS = [...'"\''].flatMap((quote) =>
+const LAYOUTS = [...QUOTES].flatMap((quote) =>
   [...',;\t|'].flatMap((delimiter) =>
     Array.from({ length: MOST_ADDED_COLUMNS + 1 }, (_, offset): Layout => {
       const anyText = ` *${quote}(?:[^${quote}\n]|${quote}${quote}){0,300}${quote}|[^${delimiter}${quote}\n]{0,300}`;
@@ -30,7 +33,9 @@ const LAYOUTS = [...'"\''].flatMap((quote) =>
         const bare = shape?.replaceAll(`.${delimiter}`, '.');
         return `(?:${shape ? ` *(?:${quote}${shape}${quote}|${bare})` : anyText})[${delimiter}]`;
       });
-      return { delimiter, quote, offset, entry: new RegExp(`^${columns.join('')}`) };
+      // The message may be the first column that has quotes.
+      const otherQuote = QUOTES.replace(quote, '');
+      return { delimiter, quote, offset, entry: new RegExp(`^${columns.join('')}(?!${otherQuote})`) };
     }),
   ),
 );
@@ -40,9 +45,10 @@ export function layoutOf(line: string): Layout | undefined {
   return LAYOUTS.find(({ entry }) => entry.test(line));
 }
 
-/** Where the first entry of a text starts, or -1. */
+/** Where the first entry of a text starts, or -1. One whose columns are past reading still has its session's id. */
 export function firstCsvEntry(text: string): number {
-  for (const { 0: line, index } of text.matchAll(/.+/g)) if (layoutOf(line)) return index;
+  for (const { 0: line, index } of text.matchAll(/.+/g))
+    if (layoutOf(line) || (SESSION_ID.test(line) && seemsToHoldStatement(line))) return index;
   return -1;
 }
 

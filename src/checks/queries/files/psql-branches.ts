@@ -17,7 +17,8 @@ interface Block {
   isDone: Value;
   /** Whether this one is. */
   isTaken: Value;
-  assigned: Set<string>;
+  /** The variables that it has set, with their earlier values. */
+  assigned: Map<string, Value | undefined>;
 }
 
 const ALWAYS: Value = { is: true, isOfVersion: true };
@@ -85,7 +86,7 @@ class Course {
           isReached: this.isActive,
           isDone: NEVER,
           isTaken: this.valueOf(words),
-          assigned: new Set(),
+          assigned: new Map(),
         });
         break;
       case 'elif':
@@ -118,28 +119,36 @@ class Course {
     const block = this.endBranch();
     if (!block) return;
     const isDone = anyOf([block.isDone, block.isTaken]);
-    this.blocks.push({ ...block, isDone, isTaken: allOf([negated(isDone), test]), assigned: new Set() });
+    this.blocks.push({ ...block, isDone, isTaken: allOf([negated(isDone), test]), assigned: new Map() });
   }
 
   /** What a branch has set is not known after it, unless we know that it was taken. */
   private endBranch(): Block | undefined {
     const block = this.blocks.pop();
-    for (const name of block?.assigned ?? []) {
-      this.blocks.at(-1)?.assigned.add(name);
-      if (!block || truthOf(block.isTaken)) continue;
-      const isOfVersion = isUndecided(block.isTaken) || (this.variables.get(name) ?? UNKNOWN).isOfVersion;
-      this.variables.set(name, { isOfVersion });
+    if (!block) return undefined;
+    for (const [name, earlier] of block.assigned) {
+      this.noteAssigned(name, earlier);
+      if (truthOf(block.isTaken)) continue;
+      const areOfVersion = [earlier, this.variables.get(name)].every((value) => value?.isOfVersion ?? true);
+      this.variables.set(name, { isOfVersion: areOfVersion || isUndecided(block.isTaken) });
     }
     return block;
   }
 
+  private noteAssigned(name: string, earlier: Value | undefined): void {
+    const assigned = this.blocks.at(-1)?.assigned;
+    if (!assigned?.has(name)) assigned?.set(name, earlier);
+  }
+
   private assign(name: string, value: Value): void {
-    const isSkipped = truthOf(this.isActive) === false;
-    const kept = isSkipped ? (this.variables.get(name) ?? UNKNOWN) : value;
+    const earlier = this.variables.get(name);
+    const isActive = truthOf(this.isActive);
+    const kept = isActive === false ? earlier : value;
+    if (!kept) return;
     // The version has chosen this value over another.
-    const isChosen = kept.is !== undefined && this.blocks.length > 0 && truthOf(this.isActive) !== undefined;
+    const isChosen = kept.is !== undefined && this.blocks.length > 0 && isActive !== undefined;
     this.variables.set(name, isChosen ? { ...kept, isOfVersion: true } : kept);
-    if (!isSkipped) this.blocks.at(-1)?.assigned.add(name);
+    if (isActive !== false) this.noteAssigned(name, earlier);
   }
 
   /** psql joins a command's words, with their variables filled in. A shell's output is unknown. */
