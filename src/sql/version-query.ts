@@ -139,7 +139,8 @@ export class VersionQuery {
       const pasted = second.kind === 'string' ? undefined : constantOf(String(value.is));
       return { ...(pasted ?? value), isOfVersion: value.isOfVersion };
     }
-    if (second?.key === '.') return this.operand(tokens.slice(2));
+    if (second?.key === '.' && (first.key === 'pg_catalog' || tokens.length === 3))
+      return this.operand(tokens.slice(2));
     if (first.key === 'case' && tokens.at(-1)?.key === 'end') return this.choice(tokens.slice(1, -1));
     const open = first.key === '(' ? 0 : 1;
     if (keyAt(tokens, open) !== '(' || closingBracket(tokens, open) !== tokens.length - 1) return undefined;

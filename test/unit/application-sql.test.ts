@@ -216,6 +216,7 @@ test('a file that cannot be read whole names the cause', async () => {
     ['a.log', entry('LOG:  checkpoint starting: time'), /log_statement/],
     ['a.log', entry('LOG:  statement: select 1', 'gone'), /does not have, such as gone/],
     ['a.log.gz', gzipSync(entry('LOG:  statement: select 1')).subarray(0, 30), /cut short/],
+    ['a.json', JSON.stringify([{ error_severity: 'LOG' }], null, 2), /line 2: it is not laid out as a server's log/],
     ['a.log.zip', 'PK\x03\x04', /packed with zip/],
     ['a.xml', '<mapper>\n<select>a < b</select></mapper>', /line 2: it is not well-formed/],
     ['a.xml', '<mapper><select><include refid="x"/></select></mapper>', /fragment x, which no mapper file defines/],
@@ -422,6 +423,13 @@ test('messages that only mention a command are no statements, in any language', 
   assert.deepEqual([texts, omitted], [['select a'], []]);
 });
 
+test("a translation is read in the database's own encoding", async () => {
+  // Russian in Windows-1251, and Japanese in EUC_JP.
+  const russian = '\xd1\xce\xce\xc1\xd9\xc5\xcd\xc8\xc5:  \xee\xef\xe5\xf0\xe0\xf2\xee\xf0: table a';
+  for (const message of [russian, 'LOG:  \xca\xb8: table a', '\xca\xb8:  table a'])
+    assert.deepEqual((await read('postgresql-Tue', Buffer.from(entry(message), 'latin1'))).texts, ['table a']);
+});
+
 const csvRow = (message, query = '') => [
   ...['2026-01-02 03:04:05.678 UTC', 'ana', 'my db', '12345', '[local]', '695735a5.3039', '1', 'SELECT'],
   ...['2026-01-02 03:04:05 UTC', '3/2', '0', query ? 'ERROR' : 'LOG', query ? '22012' : '00000', message],
@@ -446,6 +454,7 @@ test('a CSV log is read however a spreadsheet saved it', async () => {
     row
       .with(0, '02.01.2026 03:04')
       .with(3, '12,345')
+      .with(6, '1.0E+00')
       .with(9, '02. Mrz')
       .with(12, String(Number(row[12])))
       .slice(0, row[19] ? 20 : 14),
@@ -484,7 +493,7 @@ test('an entry that cannot be read is named by its line', async () => {
       ...unreadable.map((line) => `unreadable entry: ${name}, line ${line}`),
     ]);
   }
-  const inOneCell = await readPaths([folderOf({ 'a.csv': csvText([[second.trim()]]), 'b.sql': 'table u' })]);
+  const inOneCell = await readPaths([folderOf({ 'a.csv': csvText([[first.split('\n')[0]]]), 'b.sql': 'table u' })]);
   assert.deepEqual(inOneCell.omitted, ['unreadable entry: a.csv, line 1', 'no statement: a.csv']);
   const others = await read('a.log', plain + entry('STATEMENT:  table v', 'gone'));
   assert.deepEqual(others.omitted, ['other database: a.log, line 2']);

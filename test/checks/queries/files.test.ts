@@ -101,6 +101,7 @@ test('scripts and mapper files are judged on the twin, and never run', needs('13
   assert.deepEqual(
     placesOf(result).filter((place) => !place.includes('behaviour')),
     [
+      'notice sql-passed-over pom.xml:undefined',
       ...STATEMENTS.flatMap(([text, kind]) =>
         kind ? inScript(kind, `${text};`, kind === 'result-changes' ? 'warning' : 'error') : [],
       ),
@@ -114,7 +115,7 @@ test('scripts and mapper files are judged on the twin, and never run', needs('13
   );
   assert.match(
     result.summary,
-    /^26 statements read, 25 distinct, 4 could not be judged \(the old server rejects 2 as well\)$/,
+    /^26 statements read, 25 distinct, 4 could not be judged \(the old server rejects 2 as well\); 1 file passed over for holding no statement$/,
   );
   assert.doesNotMatch(kept.stdout, /secret-|424242|1 day/);
   assert.equal(existsSync(join(pair.home, 'ran')), false, "neither a function nor a domain's CHECK ran");
@@ -149,7 +150,7 @@ test('scripts and mapper files are judged on the twin, and never run', needs('13
     assert.equal(pair.onOld(`select count(*), (select is_called from ids) from visits; create database second`), '0|f');
     write('empty.sql', '-- nothing yet\n');
     write('second.sql', '\\c second\nselect pg_is_in_backup();');
-    const run = pair.check(['--only', 'queries', '--sql', folder]).expect(1);
+    const run = pair.check(['--only', 'queries', '--sql', folder, '--sql', join(folder, 'empty.sql')]).expect(1);
     assert.match(run.problems, /app\.SQL: .* ambiguous; name one of app, second with --sql-database/);
     assert.match(run.problems, /empty\.sql: it holds no SQL statement/);
     assert.deepEqual(

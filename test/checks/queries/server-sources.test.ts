@@ -71,7 +71,7 @@ test('logs that a real server wrote, in each format', needs('15 17'), async (t) 
         .expect(1)
         .check('queries'),
     ),
-    ['reserved-in-code app 6', 'removed-column app 6'],
+    ['reserved-in-code app 6', 'removed-column app 6', 'sql-passed-over undefined undefined'],
   );
 });
 

@@ -12,7 +12,7 @@ export interface Layout {
 
 const MOST_ADDED_COLUMNS = 2;
 const QUOTES = `"'`;
-const NUMBER = String.raw`\d[\d.,' \xa0\u202f]{0,15}`;
+const NUMBER = String.raw`\d[\d.,'E+ \xa0\u202f]{0,15}`;
 /** The columns from log_time to sql_state_code. Those that hold any text are left out. */
 const SHAPES: Record<number, string> = {
   3: NUMBER,

@@ -2,7 +2,7 @@ import { attempt } from '../../../errors.js';
 import { LogMessages, mayLogStatement } from './log-messages.js';
 import type { LineReader, OnOmission, OnSighting } from './reader.js';
 
-export const JSON_ENTRY = /^[ \t]*\{.*?"error_severity" ?:/m;
+export const JSON_ENTRY = /^[ \t]*(?:\[?\{.*?)?"error_severity" ?:/m;
 
 export function jsonReader(onSighting: OnSighting, onOmission: OnOmission): LineReader {
   const messages = new LogMessages();

@@ -52,7 +52,11 @@ export async function readLines(
   let hasStatement = false;
   let hasUnplaced = false;
   let stray: { database: string; line: number } | undefined;
-  const onOmission: OnOmission = (reason, line) => collection.omissions.add(reason, path, line);
+  let unreadableLine: number | undefined;
+  const onOmission: OnOmission = (reason, line) => {
+    if (reason === 'unreadable entry') unreadableLine ??= line;
+    collection.omissions.add(reason, path, line);
+  };
   const onSighting: OnSighting = (sighting) => {
     const { branch, line } = sighting;
     if (branch === 'old') {
@@ -74,9 +78,14 @@ export async function readLines(
   }
   // This says that the database is ambiguous.
   if (hasUnplaced) usualDatabase();
-  if (!stray) throw new NoStatement(WHY_NONE[kind]);
-  throw new Error(
-    `its statements belong to databases that the old cluster does not have, such as ${stray.database}; give this cluster's own files`,
+  if (stray)
+    throw new Error(
+      `its statements belong to databases that the old cluster does not have, such as ${stray.database}; give this cluster's own files`,
+    );
+  throw new NoStatement(
+    unreadableLine === undefined
+      ? WHY_NONE[kind]
+      : `line ${unreadableLine}: it is not laid out as a server's log; give the log as the server wrote it`,
   );
 }
 
