@@ -93,6 +93,9 @@ export function enter(database: DatabaseInfo | undefined, major: number): string
   const isRaw = !database || ['SQL_ASCII', 'MULE_INTERNAL'].includes(database.encoding);
   const settings = {
     role: 'none',
+    // Or the next check would find these statements among the application's.
+    'pg_stat_statements.track': 'none',
+    'lt_stat_statements.track': 'none',
     client_encoding: isRaw ? 'SQL_ASCII' : 'UTF8',
     client_min_messages: 'warning',
     default_transaction_read_only: 'off',
