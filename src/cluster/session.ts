@@ -14,6 +14,9 @@ export interface SessionOptions {
 
 export type Analysis = { error: pg.DatabaseError; fields?: undefined } | { error?: undefined; fields: pg.FieldDef[] };
 
+/** Ends each statement that a live server gets, so that its log can be told from the application's. */
+export const OWN_MARK = '/* lt_upgrade_check */';
+
 const CONNECT_LIMIT_MS = 20_000;
 const SILENCE_LIMIT_MS = 660_000;
 /** On a live server. Each wait for a lock is short, since we may hold others meanwhile. */
@@ -96,7 +99,9 @@ export class Session {
   }
 
   async rows<Row extends object>(sql: string, parameters: unknown[] = []): Promise<Row[]> {
-    const { rows } = await this.request(true, () => this.client.query<Row & pg.QueryResultRow>(sql, parameters));
+    const { rows } = await this.request(true, () =>
+      this.client.query<Row & pg.QueryResultRow>(this.marked(sql), parameters),
+    );
     return namedAsWritten(sql, rows);
   }
 
@@ -111,7 +116,7 @@ export class Session {
     let hasBegun = false;
     const send = (): Promise<unknown> =>
       new Promise((resolve, reject) => {
-        const query = new pg.Query<Row & pg.QueryResultRow>(sql);
+        const query = new pg.Query<Row & pg.QueryResultRow>(this.marked(sql));
         query.on('row', (row: Row) => {
           hasBegun = true;
           namedAsWritten(sql, [row]).map(onRow);
@@ -124,7 +129,7 @@ export class Session {
   /** Runs our own statement, and returns the server's refusal if there is one. */
   async attempt(sql: string, parameters: unknown[] = []): Promise<pg.DatabaseError | undefined> {
     try {
-      await this.request(false, () => this.client.query(sql, parameters));
+      await this.request(false, () => this.client.query(this.marked(sql), parameters));
       return undefined;
     } catch (error) {
       if (isAboutTheStatement(error)) return error;
@@ -140,7 +145,7 @@ export class Session {
     try {
       // An escape in a string that is executed can spell a NUL, and the server would take that for the end of the text.
       const { fields } = await this.request(false, () =>
-        describeOnly(this.client, ...texts.map((text) => text.replaceAll('\0', ' '))),
+        describeOnly(this.client, ...texts.map((text) => this.marked(text.replaceAll('\0', ' ')))),
       );
       return { fields };
     } catch (error) {
@@ -161,6 +166,10 @@ export class Session {
     this.release();
   }
 
+  private marked(sql: string): string {
+    return this.isLive ? `${sql}\n${OWN_MARK}` : sql;
+  }
+
   /** Nothing that we send to a live server is part of a transaction, so what met its traffic can be sent again. */
   private async request<Result>(
     isErrorUnexpected: boolean,
@@ -173,16 +182,11 @@ export class Session {
       try {
         return await this.answer(send());
       } catch (error) {
-        const isLocked = [LOCK_NOT_AVAILABLE, DEADLOCK].includes(codeOf(error) ?? '');
-        const mostTries = isLocked
-          ? MOST_TRIES.lock
-          : isErrorUnexpected && isAboutDroppedObject(error)
-            ? MOST_TRIES.dropped
-            : 1;
-        if (this.isLive && tries < mostTries && mayRepeat()) continue;
-        if (codeOf(error) === LOCK_NOT_AVAILABLE || (isLocked && this.isLive))
-          throw new Error(`a lock is held on a catalog or table (${messageOf(error)})`);
-        throw error;
+        const isLocked = codeOf(error) === LOCK_NOT_AVAILABLE || (this.isLive && codeOf(error) === DEADLOCK);
+        const isDropped = isErrorUnexpected && isAboutDroppedObject(error);
+        const hasTriesLeft = isLocked ? tries < MOST_TRIES.lock : isDropped && tries < MOST_TRIES.dropped;
+        if (this.isLive && hasTriesLeft && mayRepeat()) continue;
+        throw isLocked ? new Error(`a lock is held on a catalog or table (${messageOf(error)})`) : error;
       }
     }
   }
