@@ -3,7 +3,7 @@ import type { Installation } from '../../cluster/installation.js';
 import { findProgram } from '../../cluster/names.js';
 import { once } from '../../collections.js';
 import { attempt } from '../../errors.js';
-import type { Form } from './statement.js';
+import { type Form, isRemembered } from './statement.js';
 
 const WINDOW = 20;
 const FEWEST_WINDOWS = 3;
@@ -21,18 +21,25 @@ const programsOf = once(({ bindir }: Installation) =>
 );
 
 /**
- * psql's `\l` and pg_dump read the catalogs in a way that fits the old server only, and the new programs replace them.
- * Their statements are told from the application's by their wording, which stands in the program's file.
+ * psql's `\l`, pg_dump and the upgrade tool read the catalogs in a way that fits the old server only, and will ask the
+ * new one differently. Their statements are told from the application's by their wording, which stands in the program's file.
  */
-export function isWrittenByClient({ text, origin }: Form, installation: Installation): boolean {
-  if (origin.kind !== 'log' && origin.kind !== 'statistics') return false;
+export function isWrittenByClient({ text, origin }: Form, installations: Installation[]): boolean {
+  if (!isRemembered(origin)) return false;
   if (DUMP_OF_A_TABLE.test(text)) return true;
   if (!/\b(pg|lt)_/.test(text)) return false;
-  const windows = text
+  const windows = windowsOf(text);
+  return installations.some((each) => programsOf(each).some((program) => holdsMostOf(program, windows)));
+}
+
+export function windowsOf(text: string): string[] {
+  return text
     .split(VARYING_PART)
     .flatMap((part) => part.trim().match(new RegExp(`.{${WINDOW}}`, 'g')) ?? [])
     .slice(0, MOST_WINDOWS);
-  const holdsMost = (program: Buffer): boolean =>
-    windows.filter((window) => program.includes(window)).length >= SHARE_FOUND * windows.length;
-  return windows.length >= FEWEST_WINDOWS && programsOf(installation).some(holdsMost);
+}
+
+export function holdsMostOf(file: Buffer, windows: string[]): boolean {
+  let mayLack = Math.floor((1 - SHARE_FOUND) * windows.length);
+  return windows.length >= FEWEST_WINDOWS && windows.every((window) => file.includes(window) || mayLack-- > 0);
 }

@@ -1,3 +1,4 @@
+import { OWN_MARK } from '../../cluster/session.js';
 import { getOrAdd, wordSet } from '../../collections.js';
 import type { Dialect } from '../../sql/lexer.js';
 import { keyAt, type Token, tokenize } from '../../sql/tokens.js';
@@ -30,13 +31,13 @@ interface Shortcut {
 /** The distinct statements of all sources. It grows with their number, and not with the size of a log. */
 export class Collection {
   readonly byDatabase = new Map<string, Map<string, Statement>>();
-  /** What the statements themselves create, such as temporary tables, and so no catalog has. */
-  readonly definedNames = new Set<string>();
   /** The statements that could not even be taken in. */
   readonly misses: Miss[] = [];
   /** Statements of databases that the old cluster does not have. */
   strays = 0;
   readonly omissions = new Omissions();
+  /** Those that a log holds of an earlier check of the running server. */
+  ours = 0;
   private distinct = 0;
   private length = 0;
   private shortcuts = new Map<string, Map<number, Shortcut>>();
@@ -52,6 +53,11 @@ export class Collection {
     return [...this.byDatabase.values()].flatMap((statements) => [...statements.values()]);
   }
 
+  /** What the statements themselves create, such as temporary tables, and so no catalog has. */
+  get definedNames(): Set<string> {
+    return new Set(this.statements.flatMap(({ defines, leftOutAs }) => (leftOutAs ? [] : defines)));
+  }
+
   /** False if the cluster has no such database. */
   add(origin: Origin, database: string, sighting: Sighting, times = 1): boolean {
     const dialect = this.dialects.get(database);
@@ -59,13 +65,18 @@ export class Collection {
       if (!sighting.isEcho) this.strays += times;
       return false;
     }
+    if (origin.kind === 'log' && sighting.text.trimEnd().endsWith(OWN_MARK)) {
+      if (!sighting.isEcho) this.ours += times;
+      return true;
+    }
     const miss = (reason: string): void =>
       void this.misses.push({ database: detached(database), reason, place: placeOf(origin, sighting.line) });
     try {
       if (sighting.text.length > MAX_STATEMENT_LENGTH) miss(`it is longer than ${formatBytes(MAX_STATEMENT_LENGTH)}`);
       else
         for (const statement of this.statementsIn(sighting, origin, database, dialect))
-          statement[sighting.isEcho ? 'echoes' : 'runs'] += times;
+          if (sighting.isEcho) statement.echoes += times;
+          else countRuns(statement, origin, times);
     } catch (error) {
       miss(whyNotJudged(error));
     }
@@ -89,7 +100,7 @@ export class Collection {
         this.addForm(statement, key === statement.key ? patterns : key + patterns, form, dialect);
       }
     }
-    for (const statement of statements) statement.runs++;
+    for (const statement of statements) countRuns(statement, origin, 1);
   }
 
   private statementsIn(sighting: Sighting, origin: Origin, database: string, dialect: Dialect): Statement[] {
@@ -155,10 +166,11 @@ export class Collection {
         forms: new Map(),
         runs: 0,
         echoes: 0,
+        runsBy: {},
+        defines: namesDefinedBy(tokens).map(detached),
         places: [],
       };
       statements.set(statement.key, statement);
-      for (const name of namesDefinedBy(tokens)) this.definedNames.add(detached(name));
     }
     const source = place.replace(/\d+$/, '');
     const { places } = statement;
@@ -183,6 +195,11 @@ export class Collection {
       );
     }
   }
+}
+
+function countRuns(statement: Statement, { kind, level }: Origin, times: number): void {
+  statement.runs += times;
+  statement.runsBy[level ?? kind] = (statement.runsBy[level ?? kind] ?? 0) + times;
 }
 
 function namesDefinedBy(tokens: Token[]): string[] {

@@ -1,4 +1,4 @@
-import { sum, unique, uniqueBy } from '../../collections.js';
+import { groupBy, sum, unique, uniqueBy } from '../../collections.js';
 import type { Draft } from '../../model/draft.js';
 import { type Dialect, PLAIN_SQL } from '../../sql/lexer.js';
 import { count } from '../../text.js';
@@ -29,7 +29,7 @@ function missOf({ database, forms }: Statement): Miss[] {
 /** One for the statement, whatever number of things is wrong with it. */
 function findingOf(statement: Statement, dialect: Dialect): Draft | undefined {
   const found = [...statement.forms.values()]
-    .filter(({ onOld }) => onOld !== 'rejected' && !statement.isClientsOwn)
+    .filter(({ onOld }) => onOld !== 'rejected' && !statement.leftOutAs)
     .flatMap((form) => causesInBranch(form).map((cause) => ({ form, cause })))
     .sort(
       (left, right) =>
@@ -39,6 +39,8 @@ function findingOf(statement: Statement, dialect: Dialect): Draft | undefined {
   const [first] = found;
   if (!first) return undefined;
   const { form, cause } = first;
+  const { doubt } = statement;
+  const severity = doubt && cause.severity === 'error' ? 'warning' : cause.severity;
   const causes = uniqueBy(
     found.map((each) => each.cause),
     nameOf,
@@ -48,7 +50,7 @@ function findingOf(statement: Statement, dialect: Dialect): Draft | undefined {
   const isInFile = kind !== 'job' && kind !== 'statistics';
   return {
     kind: cause.kind,
-    severity: cause.severity,
+    severity,
     subject: cause.subject,
     database: statement.database,
     objectType: 'statement',
@@ -56,7 +58,7 @@ function findingOf(statement: Statement, dialect: Dialect): Draft | undefined {
     file: isInFile ? name : undefined,
     line: isInFile ? lineOf(form, cause) : undefined,
     ...excerptOf(form.text, dialect, cause.span),
-    message: unique(told.map(({ message }) => message)).join(' '),
+    message: unique([...told.map(({ message }) => message), ...(doubt ? [doubt] : [])]).join(' '),
     remedy: unique(told.map(({ remedy }) => remedy)).join(' Also '),
     timesSeen: timesSeen(statement),
     related: statement.places.filter((place) => place !== name && !place.startsWith(`${name}, line `)),
@@ -64,9 +66,9 @@ function findingOf(statement: Statement, dialect: Dialect): Draft | undefined {
     identity: JSON.stringify([
       statement.database,
       statement.key,
-      cause.severity,
+      severity,
       causes
-        .filter(({ severity }) => severity === cause.severity)
+        .filter((each) => each.severity === cause.severity)
         .map(nameOf)
         .sort(),
     ]),
@@ -82,7 +84,7 @@ function lineOf({ text, lines }: Form, { span }: Cause): number {
   return lines[below] ?? (lines[0] ?? 1) + below;
 }
 
-export function summaryOf({ statements, strays, misses }: Collection, isAnalysed: boolean): string {
+export function summaryOf({ statements, strays, ours, misses }: Collection, isAnalysed: boolean): string {
   if (statements.length === 0 && strays === 0 && misses.length === 0)
     return "no statement was found: give the application's scripts, logs or mapper files with --sql";
   const unjudged = statements
@@ -91,11 +93,12 @@ export function summaryOf({ statements, strays, misses }: Collection, isAnalysed
   const rejected = unjudged.filter((forms) =>
     forms.every(({ onOld, hasGaps }) => onOld === 'rejected' && !hasGaps),
   ).length;
-  const ofClients = statements.filter(({ isClientsOwn }) => isClientsOwn).length;
+  const leftOut = groupBy(statements.flatMap(({ leftOutAs }) => leftOutAs ?? []).sort(), (what) => what);
   return [
-    `${count(sum(statements.map(timesSeen)) + strays + misses.length, 'statement')} read, ${statements.length + misses.length} distinct, ${unjudged.length + misses.length} could not be judged${rejected > 0 ? ` (the old server rejects ${rejected} as well)` : ''}`,
+    `${count(sum(statements.map(timesSeen)) + strays + ours + misses.length, 'statement')} read, ${statements.length + misses.length} distinct, ${unjudged.length + misses.length} could not be judged${rejected > 0 ? ` (the old server rejects ${rejected} as well)` : ''}`,
     ...(strays > 0 ? [`${strays} left out as belonging to other databases`] : []),
-    ...(ofClients > 0 ? [`${ofClients} left out as written by the old server's own programs`] : []),
+    ...(ours > 0 ? [`${ours} left out as sent by an earlier check`] : []),
+    ...[...leftOut].map(([what, { length }]) => `${length} left out as ${what}`),
     ...(isAnalysed ? [] : ['by rules and grammar only, with no twin']),
   ].join('; ');
 }

@@ -8,7 +8,7 @@ import type { Collection } from './collection.js';
 import { readFiles } from './files/read-files.js';
 import { serverFacts } from './files/server-facts.js';
 import { TooManyStatements } from './limits.js';
-import { type OwnSources, rememberedBy } from './own-sources.js';
+import { type OwnSources, rememberedBy, tracksNested } from './own-sources.js';
 
 const STOCK_PREFIX = '%m [%p] ';
 
@@ -33,15 +33,17 @@ export async function gather(servers: Servers, sources: OwnSources, collection: 
   for (const { name, database, command } of sources.jobs)
     guarded(name, () => collection.add({ kind: 'job', name }, database, { text: command, line: 1 }));
   const names = new Map(databases.map(({ oid, name }) => [oid, name]));
+  const untold = (await tracksNested(servers)) ? 'unplaced' : undefined;
   guarded('the remembered statements', () => {
     // The server's own order changes from one start to the next.
-    for (const { extension: name, databaseOid, text, calls } of rememberedBy(servers, sources).sort((a, b) =>
-      compareText(a.text, b.text),
+    for (const { extension: name, databaseOid, text, calls, isTopLevel } of rememberedBy(servers, sources).sort(
+      (a, b) => compareText(a.text, b.text),
     )) {
       const database = names.get(databaseOid);
+      const level = isTopLevel === undefined ? untold : isTopLevel ? undefined : 'nested';
       // A dropped database's statements stay behind.
       if (database)
-        guarded(name, () => collection.add({ kind: 'statistics', name }, database, { text, line: 1 }, calls));
+        guarded(name, () => collection.add({ kind: 'statistics', name, level }, database, { text, line: 1 }, calls));
     }
   });
   return problems;

@@ -4,17 +4,20 @@ import type { CodeInspector } from '../../code/inspector.js';
 import { dialectsOf } from '../../code/stored-code.js';
 import { once } from '../../collections.js';
 import { messageOf } from '../../errors.js';
-import type { Database, DatabaseInfo, Servers } from '../../model/context.js';
+import type { Database, DatabaseInfo, Servers, Upgrade } from '../../model/context.js';
 import { type Dialect, PLAIN_SQL } from '../../sql/lexer.js';
 import type { Check, StepResult } from '../check.js';
 import { isWrittenByClient } from './client-programs.js';
 import { Collection } from './collection.js';
 import { findingsIn, summaryOf } from './findings.js';
 import { gather } from './gather.js';
-import { judgeByRules, rejectForMissingTables } from './judge-by-rules.js';
+import { judgeByRules } from './judge-by-rules.js';
 import { judgeOnTwin } from './judge-on-twin.js';
+import { traceNested } from './nested.js';
+import { leaveOutOneOffs } from './one-off.js';
 import { gatherFrom, hidesRemembered, type OwnSources, unreadView } from './own-sources.js';
-import { type Form, timesSeen } from './statement.js';
+import { type Form, type Statement, timesSeen } from './statement.js';
+import { rejectForMissingNames } from './used-names.js';
 
 interface State extends OwnSources {
   dialects: Map<string, Dialect>;
@@ -44,20 +47,17 @@ export const queries: Check = {
     const state = stateOf(twin.real.old);
     const { collection } = state;
     if (!collection) return { findings: [] };
-    const problems = await inEachDatabase(twin.servers, collection, (info, dialect, forms) =>
-      judgeOnTwin(
-        twin,
-        info,
-        dialect,
-        forms.filter(({ onOld }) => onOld === 'accepted'),
-        collection.definedNames,
-      ),
-    );
+    const { definedNames } = collection;
+    const problems = await inEachDatabase(twin.servers, collection, async (info, dialect, forms, statements) => {
+      const accepted = forms.filter(({ onOld }) => onOld === 'accepted');
+      await judgeOnTwin(twin, info, dialect, accepted, definedNames);
+      await withDatabase(twin.servers, info, {}, (database) => traceNested(database, dialect, statements));
+    });
     const isAnalysed = [...collection.byDatabase.keys()].every((name) =>
       twin.servers.databases.some((each) => each.name === name),
     );
     found.length = 0;
-    return { ...resultOf(twin.real.old, collection, isAnalysed), problems };
+    return { ...resultOf(twin.real, collection, isAnalysed), problems };
   },
 };
 
@@ -74,40 +74,43 @@ export async function judgeQueries(
   for (const statement of collection.statements) {
     for (const form of statement.forms.values()) form.standsForOthers = timesSeen(statement) > statement.forms.size;
   }
-  const problems = await inEachDatabase(servers, collection, (info, dialect, forms) =>
+  leaveOutOneOffs(collection.statements);
+  const { definedNames } = collection;
+  const problems = await inEachDatabase(servers, collection, (info, dialect, forms, statements) =>
     withDatabase(servers, info, {}, async (database) => {
       await judgeByRules(database, dialect, forms, await inspectorsOf(database));
-      await rejectForMissingTables(database, dialect, forms, collection.definedNames);
+      await rejectForMissingNames(database, dialect, forms, definedNames);
+      await traceNested(database, dialect, statements);
     }),
   );
   state.collection = collection;
-  return { ...resultOf(servers.old, collection, false), problems: [...unread, ...problems] };
+  return { ...resultOf(servers, collection, false), problems: [...unread, ...problems] };
 }
 
 async function inEachDatabase(
   { databases, runtime }: Servers,
   { byDatabase, dialects }: Collection,
-  judge: (database: DatabaseInfo, dialect: Dialect, forms: Form[]) => Promise<void>,
+  judge: (database: DatabaseInfo, dialect: Dialect, forms: Form[], statements: Statement[]) => Promise<void>,
 ): Promise<string[]> {
   const problems: string[] = [];
   for (const info of databases) {
-    const forms = [...(byDatabase.get(info.name)?.values() ?? [])].flatMap((statement) => [
-      ...statement.forms.values(),
-    ]);
+    const statements = [...(byDatabase.get(info.name)?.values() ?? [])];
+    const forms = statements.flatMap((statement) => (statement.leftOutAs ? [] : [...statement.forms.values()]));
     if (forms.length === 0) continue;
     runtime.progress({ type: 'step', message: `judging the application's statements in ${info.name}` });
-    await judge(info, dialects.get(info.name) ?? PLAIN_SQL, forms).catch((error: unknown) =>
+    await judge(info, dialects.get(info.name) ?? PLAIN_SQL, forms, statements).catch((error: unknown) =>
       problems.push(`database ${info.name}: ${messageOf(error)}`),
     );
   }
   return problems;
 }
 
-function resultOf(old: Cluster, collection: Collection, isAnalysed: boolean): StepResult {
+function resultOf({ old, newInstallation }: Upgrade, collection: Collection, isAnalysed: boolean): StepResult {
   for (const statement of collection.statements) {
     const failing = [...statement.forms.values()].filter(({ causes }) => causes.length > 0);
-    if (failing.length > 0)
-      statement.isClientsOwn ??= failing.every((form) => isWrittenByClient(form, old.installation));
+    if (statement.leftOutAs || failing.length === 0) continue;
+    if (failing.every((form) => isWrittenByClient(form, [old.installation, newInstallation])))
+      statement.leftOutAs = "written by the servers' own programs";
   }
   const summary = [summaryOf(collection, isAnalysed), ...collection.omissions.summaries, stateOf(old).note]
     .filter(Boolean)

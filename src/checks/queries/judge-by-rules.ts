@@ -5,14 +5,14 @@ import type { Session } from '../../cluster/session.js';
 import { ApplicationCode } from '../../code/application-code.js';
 import type { CodeInspector } from '../../code/inspector.js';
 import { modeOf, sieveOf } from '../../code/stored-code.js';
-import { allFinished, wordSet } from '../../collections.js';
+import { allFinished } from '../../collections.js';
 import { type Database, newVersionOf } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { KINDS } from '../../model/kinds/index.js';
 import type { Dialect } from '../../sql/lexer.js';
 import { Outliner } from '../../sql/outline.js';
 import type { Span } from '../../sql/program.js';
-import { depthChange, findUnclosed, isName, keyAt, type Token, tokenize } from '../../sql/tokens.js';
+import { findUnclosed, tokenize } from '../../sql/tokens.js';
 import { rejection, tokenAt } from './causes.js';
 import { isOracleBlock } from './files/script.js';
 import { grammarText, maskedMessage } from './masking.js';
@@ -20,8 +20,6 @@ import type { Form } from './statement.js';
 import { giveUp, tryToJudge } from './unjudged.js';
 
 export const QUESTIONS_IN_FLIGHT = 32;
-const PLAIN_VERBS = wordSet('select insert update delete');
-const NO_TABLES = /^(only|lateral|rows|dual|user|current_\w+|session_user|localtime\w*)$/;
 
 export async function judgeByRules(
   database: Database,
@@ -102,40 +100,4 @@ function spanIn(
   const before = [...(lines.pop() ?? '')].slice(0, column - 1).join('');
   const start = lines.reduce((total, { length }) => total + length + 1, before.length);
   return { start, end: start + (underline?.length ?? 1) };
-}
-
-/** Without a twin, the catalog can still tell that a statement fails today: it needs a table that no schema has. */
-export async function rejectForMissingTables(
-  { session }: Database,
-  dialect: Dialect,
-  forms: Form[],
-  definedNames: ReadonlySet<string>,
-): Promise<void> {
-  for (const form of forms.filter(({ causes, hasGaps }) => causes.length > 0 && !hasGaps)) {
-    const names = tablesOf(tokenize(form.text, dialect)).filter((name) => !definedNames.has(name));
-    if (names.length === 0) continue;
-    const missing = await session.rows(
-      'select from unnest($1::text[]) wanted where not exists (select from pg_class where relname = wanted::name)',
-      [names],
-    );
-    if (missing.length > 0) form.onOld = 'rejected';
-  }
-}
-
-/** Only those of the outermost level, where no word can be taken for a table. */
-function tablesOf(tokens: Token[]): string[] {
-  let depth = 0;
-  const verb = keyAt(tokens, 0);
-  return (PLAIN_VERBS.has(verb) ? tokens : []).flatMap(({ key }, at) => {
-    depth += depthChange(key);
-    const isLead =
-      at === 0
-        ? key === 'update'
-        : key === 'join' || (key === 'from' && keyAt(tokens, at - 1) !== 'distinct') || (key === 'into' && at === 1);
-    const last = keyAt(tokens, at + 2) === '.' ? at + 3 : at + 1;
-    const name = tokens[last];
-    const isOther =
-      ['.', ...(key === 'into' ? [] : ['('])].includes(keyAt(tokens, last + 1)) || NO_TABLES.test(name?.key ?? '');
-    return depth === 0 && isLead && isName(name) && !isOther ? [name.value] : [];
-  });
 }

@@ -1,6 +1,7 @@
 // The statements that the old cluster itself holds: those that it remembers, and its scheduled jobs.
-import { currentValue } from '../../catalog/server-settings.js';
+import { currentValue, fileSettings, storedSettings } from '../../catalog/server-settings.js';
 import { UNCONVERTIBLE_TEXT } from '../../catalog/surprises.js';
+import { parseServerOptions } from '../../cluster/server-options.js';
 import type { Session } from '../../cluster/session.js';
 import { codeOf } from '../../errors.js';
 import type { Database, Servers } from '../../model/context.js';
@@ -60,13 +61,22 @@ export async function gatherFrom({ name, session, servers }: Database, sources: 
 
 /** The texts come as bytes, so that one which is no valid UTF-8 does not fail the query. */
 async function readView(session: Session, extension: string, view: string): Promise<Remembered[]> {
-  const rows = await session.rows<{ databaseOid: number; bytes: Buffer; calls: number }>(
-    `select dbid as "databaseOid", greatest(calls, 1)::float8 as calls,
+  const { hasLevel } = await session.row<{ hasLevel: boolean }>(
+    `select exists (select from pg_attribute where attrelid = $1::regclass and attname = 'toplevel') as "hasLevel"`,
+    [view],
+  );
+  const rows = await session.rows<{ databaseOid: number; bytes: Buffer; calls: number; isTopLevel: boolean | null }>(
+    `select dbid as "databaseOid", greatest(calls, 1)::float8 as calls, ${hasLevel ? 'toplevel' : 'null::bool'} as "isTopLevel",
             convert_to(left(query, ${MAX_STATEMENT_LENGTH + 1}),
                        case when getdatabaseencoding() in ('SQL_ASCII', 'MULE_INTERNAL') then 'SQL_ASCII' else 'UTF8' end) as bytes
        from ${view} where query is not null`,
   );
-  return rows.map(({ bytes, ...row }) => ({ ...row, extension, text: decodeLines(bytes) }));
+  return rows.map(({ bytes, isTopLevel, ...row }) => ({
+    ...row,
+    extension,
+    isTopLevel: isTopLevel ?? undefined,
+    text: decodeLines(bytes),
+  }));
 }
 
 /** A warning, if a running server's view could be read in no database. */
@@ -85,6 +95,18 @@ export function unreadView({ remembered, unconvertibleIn }: OwnSources): Draft[]
 
 export function rememberedBy({ old }: Servers, { remembered }: OwnSources): Remembered[] {
   return old.isRunning ? (remembered ?? []) : savedStatisticsFiles(old.dataDir).flatMap(readSavedStatistics);
+}
+
+/** Whether the statistics may hold statements that ran inside other code. Our own sessions track none. */
+export async function tracksNested({ old, oldServer }: Servers): Promise<boolean> {
+  const settings = [
+    ...parseServerOptions(old.optionWords),
+    ...(await fileSettings(oldServer)),
+    ...(await storedSettings(oldServer)).flatMap(({ assignments }) => assignments),
+  ];
+  return settings.some(
+    ({ name = '', value = '' }) => /^(pg|lt)_stat_statements\.track$/i.test(name) && /^all$/i.test(value),
+  );
 }
 
 /** A running server whose statements could be seen only after a CREATE EXTENSION, which is not ours to run. */

@@ -10,6 +10,8 @@ export interface Remembered {
   databaseOid: number;
   text: string;
   calls: number;
+  /** Undefined before 14, and in the older versions of the extension's view. */
+  isTopLevel?: boolean;
 }
 
 /** The size of the C structure before each text, and where in it the text's length stands. */
@@ -47,6 +49,7 @@ export function readSavedStatistics(path: string): Remembered[] {
     extension: basename(path, '.stat'),
     databaseOid: bytes.readUInt32LE(start + 4),
     text: decodeLines(bytes.subarray(start + layout.size, end)),
+    isTopLevel: major >= 14 ? bytes[start + 16] !== 0 : undefined,
     calls: Math.max(1, bytes.readUInt32LE(start + callsAt) + 2 ** 32 * bytes.readUInt16LE(start + callsAt + 4)),
   }));
 }

@@ -10,6 +10,12 @@ export interface Origin {
   name: string;
   /** A script's test of the version: only the new one gets there, or we cannot tell which does. */
   branch?: 'new' | 'undecided';
+  /** Of the statistics: it ran inside other code, or the server tracks that too and does not say which it was. */
+  level?: 'nested' | 'unplaced';
+}
+
+export function isRemembered({ kind }: Origin): boolean {
+  return kind === 'log' || kind === 'statistics';
 }
 
 /** One thing that is wrong with a statement. */
@@ -40,10 +46,15 @@ export interface Statement {
   forms: Map<string, Form>;
   runs: number;
   echoes: number;
+  runsBy: Partial<Record<Origin['kind'] | NonNullable<Origin['level']>, number>>;
+  /** The names that it gives to objects. */
+  defines: string[];
   /** The first few of the places that hold it. */
   places: string[];
-  /** psql or another of the old server's programs wrote it, and the new ones write another. */
-  isClientsOwn?: boolean;
+  /** What it is, if it is not the application's or will not run again. */
+  leftOutAs?: string;
+  /** Why it may never run again, which makes its errors warnings. */
+  doubt?: string;
 }
 
 export function timesSeen({ runs, echoes }: Statement): number {

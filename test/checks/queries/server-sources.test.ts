@@ -93,7 +93,7 @@ test('remembered statements are judged and left as they were', needs('13 17'), a
     .check('queries');
   assert.deepEqual(described(result), ['reserved-in-code app 3', 'result-changes app 1']);
   assert.equal(result.findings[0].object, 'of pg_stat_statements');
-  assert.match(result.summary, /left out as written by the old server's own programs/);
+  assert.match(result.summary, /left out as written by the servers' own programs/);
   assert.ok(saved().equals(before));
 
   await t.test('on a running server, whose log gets no constant', () => {
