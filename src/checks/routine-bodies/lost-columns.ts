@@ -1,4 +1,4 @@
-import { groupBy } from '../../collections.js';
+import { getOrAdd, groupBy } from '../../collections.js';
 import { qualifiedName, type Reshaped } from '../../compare/changes.js';
 import { type Fragment, type Program, type Source, spanOf } from '../../sql/program.js';
 import { isName, keyAt, type Token } from '../../sql/tokens.js';
@@ -22,40 +22,40 @@ export function lostColumnUses(program: Program, index: BodyIndex, own: OwnNames
     if (!column) records.set(name, source);
     else if (source.lostColumns.includes(column.value)) add(text, column, source);
   }
+  const declaredAsRows = new Set(
+    program.variables
+      .filter(({ type }) => !['', 'record', 'refcursor'].includes(keyAt(type, 0)))
+      .map(({ name }) => name),
+  );
   const cursorReads = groupBy(program.cursorReads, ({ position }) => position);
   for (const [position, fragment] of program.fragments.entries()) {
     for (const { cursor, variable } of cursorReads.get(position) ?? []) {
       const source = records.get(cursor);
       if (source) records.set(variable, source);
-      else if (!isDeclaredAsRow(program, variable)) records.delete(variable);
+      else if (!declaredAsRows.has(variable)) records.delete(variable);
     }
     const { tokens, into } = fragment;
     const levels = levelsOf(tokens);
     const mentions = mentionsIn(tokens, levels, index.narrowed);
     const belongsElsewhere = otherOwners(tokens, program, own);
+    const losers = new Map<string, Mention<Reshaped>[]>();
+    for (const mention of mentions)
+      for (const column of mention.source.lostColumns) getOrAdd(losers, column, () => []).push(mention);
     tokens.forEach((token, at) => {
       if (!isName(token) || keyAt(tokens, at + 1) === '(') return;
       const record = keyAt(tokens, at - 1) === '.' ? records.get(tokens[at - 2]?.value ?? '') : undefined;
-      const mention = mentions.find(
-        (candidate) =>
-          candidate.source.lostColumns.includes(token.value) &&
-          readsFrom(candidate, tokens, at, levels[at], belongsElsewhere),
-      );
+      const mention = losers
+        .get(token.value)
+        ?.find((candidate) => readsFrom(candidate, tokens, at, levels[at], belongsElsewhere));
       const source = record?.lostColumns.includes(token.value) ? record : mention?.source;
       if (source) add(fragment.source, token, source, fragment.scope);
     });
     const whole = mentions.find(({ level }) => level.selectsAll && !level.parent);
     const [record, more] = into;
     if (record && !more && whole) records.set(record, whole.source);
-    else if (record && fragment.kind === 'statement' && !isDeclaredAsRow(program, record)) records.delete(record);
+    else if (record && fragment.kind === 'statement' && !declaredAsRows.has(record)) records.delete(record);
   }
   return uses;
-}
-
-function isDeclaredAsRow({ variables }: Program, name: string): boolean {
-  return variables.some(
-    (variable) => variable.name === name && !['', 'record', 'refcursor'].includes(keyAt(variable.type, 0)),
-  );
 }
 
 function readsFrom(

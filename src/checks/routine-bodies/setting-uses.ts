@@ -1,4 +1,4 @@
-import { wordSet } from '../../collections.js';
+import { once, wordSet } from '../../collections.js';
 import { type Fragment, type Program, spanOf } from '../../sql/program.js';
 import { readString } from '../../sql/strings.js';
 import { argumentsAt, isName, keyAt, type Token } from '../../sql/tokens.js';
@@ -26,6 +26,8 @@ export function settingUses({ fragments }: Program): SettingUse[] {
     });
   });
 }
+
+const isVersionTest = once(({ tokens, source }: Fragment) => testsVersion(tokens, source, new Set()));
 
 function constantIn({ source }: Fragment, [token, more]: Token[]): string | undefined {
   // Part of a command that is put together at run time may be a placeholder.
@@ -63,6 +65,6 @@ function inString(fragment: Fragment, at: number, readsView: boolean): Found | u
     name,
     value: callee === 'set_config' && second[0]?.kind === 'string' ? constantIn(fragment, second) : undefined,
     // Unlike a name, a setting is looked up only when its branch of a CASE runs.
-    isTolerated: mayBeMissing || testsVersion(tokens, source, new Set()),
+    isTolerated: mayBeMissing || isVersionTest(fragment),
   };
 }
