@@ -1,8 +1,8 @@
 import type { Finding, Position } from '../report/types.js';
 import { detached, maskPasswords } from '../text.js';
 import type { Dialect } from './lexer.js';
-import { hiddenParts, type Literal, literalsIn } from './mask-strings.js';
-import type { Span } from './program.js';
+import { Literals } from './mask-strings.js';
+import { countUpTo, type Span } from './program.js';
 
 const CONTEXT_CHARACTERS = 70;
 const MASKING_REACH = 400;
@@ -15,7 +15,7 @@ export class Locator {
   /** The second halves of characters that take two UTF-16 units. */
   private readonly trailingUnits: number[];
 
-  private literals?: { all: Literal[]; ends: number[] };
+  private literals?: Literals;
 
   /** With no dialect, whatever stands in quotes is taken for a string. */
   constructor(
@@ -33,6 +33,17 @@ export class Locator {
     return { line, column: offset - lineStart - doubled + 1 };
   }
 
+  /** The reverse of `position`. */
+  offset({ line, column }: Position): number {
+    const lineStart = this.lineStarts[line - 1] ?? 0;
+    const doubledBefore = countUpTo(this.trailingUnits, lineStart);
+    for (let offset = lineStart + column - 1; ; ) {
+      const further = lineStart + column - 1 + countUpTo(this.trailingUnits, offset) - doubledBefore;
+      if (further === offset) return offset;
+      offset = further;
+    }
+  }
+
   /** Strings are masked, except where the span or one of `strings` says that the finding is about them. */
   place({ start, end }: Span, strings: Span[] = []): Place {
     const { line, column } = this.position(start);
@@ -44,10 +55,8 @@ export class Locator {
     // What marks a password may stand outside the part that is shown.
     const reach = Math.max(0, from - MASKING_REACH);
     let shown = maskPasswords(this.text.slice(reach, to + MASKING_REACH)).slice(from - reach, to - reach);
-    for (const hidden of hiddenParts(this.text, this.dialect, this.literalsBetween(from, to), [
-      { start, end },
-      ...strings,
-    ])) {
+    this.literals ??= new Literals(this.text, this.dialect);
+    for (const hidden of this.literals.hiddenParts({ start: from, end: to }, [{ start, end }, ...strings])) {
       const [first, last] = [Math.max(hidden.start, from) - from, Math.min(hidden.end, to) - from];
       if (first < last) shown = shown.slice(0, first) + '*'.repeat(last - first) + shown.slice(last);
     }
@@ -55,24 +64,4 @@ export class Locator {
     const excerpt = detached(lead + shown.replace(/\r$/, '') + (to < lineEnd ? '…' : ''));
     return { line, column, excerpt, underline: { start: start - from + lead.length, length } };
   }
-
-  private literalsBetween(from: number, to: number): Literal[] {
-    if (!this.literals) {
-      const all = literalsIn(this.text, this.dialect);
-      this.literals = { all, ends: all.map(({ end }) => end) };
-    }
-    const { all, ends } = this.literals;
-    return all.slice(countUpTo(ends, from), countUpTo(ends, to) + 1).filter(({ start }) => start < to);
-  }
-}
-
-/** How many of the sorted numbers are at most the limit. */
-function countUpTo(sorted: number[], limit: number): number {
-  let low = 0;
-  for (let high = sorted.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if ((sorted[middle] as number) <= limit) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }

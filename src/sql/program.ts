@@ -91,3 +91,14 @@ export function isUnder(scope: Scope | undefined, test: (scope: Scope) => boolea
   for (let current = scope; current; current = current.parent) if (test(current)) return true;
   return false;
 }
+
+/** How many of the sorted numbers are at most the limit. */
+export function countUpTo(sorted: number[], limit: number): number {
+  let low = 0;
+  for (let high = sorted.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] as number) <= limit) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

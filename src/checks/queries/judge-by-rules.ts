@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { readMode } from '../../catalog/mode.js';
 import type { Session } from '../../cluster/session.js';
 import { ApplicationCode } from '../../code/application-code.js';
+import type { Code } from '../../code/code.js';
 import type { CodeInspector } from '../../code/inspector.js';
 import { modeOf, sieveOf } from '../../code/stored-code.js';
 import { allFinished } from '../../collections.js';
@@ -15,7 +16,7 @@ import type { Span } from '../../sql/program.js';
 import { findUnclosed, tokenize } from '../../sql/tokens.js';
 import { rejection, tokenAt } from './causes.js';
 import { isOracleBlock } from './files/script.js';
-import { grammarText, maskedMessage } from './masking.js';
+import { grammarText, messageMasker } from './masking.js';
 import type { Form } from './statement.js';
 import { giveUp, tryToJudge } from './unjudged.js';
 
@@ -55,10 +56,12 @@ async function applyRules(
   const found: Draft[] = [];
   for (const { inspect } of inspectors) for (const draft of await inspect(code)) found.push(draft);
   if (code.tooDeep) giveUp(form, code.tooDeep);
+  if (found.length === 0) return;
+  const masked = messageMasker(form.text, dialect);
   const causes = found.map(({ kind, severity, subject, message, remedy, ...place }) => ({
     ...{ kind, severity, subject, remedy },
-    message: maskedMessage(message, form.text, dialect),
-    span: spanIn(form.text, place),
+    message: masked(message),
+    span: spanIn(code, place),
   }));
   // A misread word or number is a syntax error too, and the rule says it better.
   const isExplained = causes.some(
@@ -92,12 +95,10 @@ async function askGrammars(
 }
 
 function spanIn(
-  text: string,
+  { lines }: Code,
   { line, column = 1, underline }: Pick<Draft, 'line' | 'column' | 'underline'>,
 ): Span | undefined {
   if (line === undefined) return undefined;
-  const lines = text.split('\n', line);
-  const before = [...(lines.pop() ?? '')].slice(0, column - 1).join('');
-  const start = lines.reduce((total, { length }) => total + length + 1, before.length);
+  const start = lines.offset({ line, column });
   return { start, end: start + (underline?.length ?? 1) };
 }

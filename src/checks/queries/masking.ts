@@ -1,5 +1,6 @@
 // Constants and comments may be personal data. Nothing else of a statement's text is shown or sent to a real server.
 import type pg from 'pg';
+import { getOrAdd } from '../../collections.js';
 import type { Finding } from '../../report/types.js';
 import type { Dialect } from '../../sql/lexer.js';
 import type { Span } from '../../sql/program.js';
@@ -23,17 +24,17 @@ function isConstant(text: string, { kind, start }: Token, { backticks }: Dialect
 /** The tokens with their constants masked. A body in dollar quotes is code, and is shown likewise. */
 function piecesOf(text: string, dialect: Dialect, offset = 0, depth = 0): Piece[] {
   const tokens = tokenize(text, dialect);
+  const isCode =
+    tokens[0]?.key === 'do' || tokens.slice(1, 4).some(({ key }) => key === 'function' || key === 'procedure');
+  const isReadable = !tokens.some(({ key }, at) => key === 'language' && !/sql$/.test(tokens[at + 1]?.key ?? ''));
   return tokens.flatMap((token, at): Piece[] => {
     const written = text.slice(token.start, token.end);
     const [start, end] = [token.start + offset, token.end + offset];
     if (!isConstant(text, token, dialect)) return [{ start, end, shown: written, value: token.value }];
-    const isCode =
-      isBody(tokens, at) &&
-      (tokens[0]?.key === 'do' || tokens.slice(1, 4).some(({ key }) => key === 'function' || key === 'procedure'));
-    const isReadable = !tokens.some(
-      ({ key }, index) => key === 'language' && !/sql$/.test(tokens[index + 1]?.key ?? ''),
-    );
-    const tag = isCode && isReadable && depth < MAX_BODY_DEPTH ? /^\$[^$]*\$/.exec(written)?.[0].length : undefined;
+    const tag =
+      isBody(tokens, at) && isCode && isReadable && depth < MAX_BODY_DEPTH
+        ? /^\$[^$]*\$/.exec(written)?.[0].length
+        : undefined;
     if (!tag) return [{ start, end, shown: token.kind === 'number' ? '?' : "'?'" }];
     return [
       { start, end: start + tag, shown: '$$' },
@@ -82,12 +83,15 @@ function namesTest(text: string, dialect: Dialect): (quoted: string) => boolean 
   return (quoted) => quoted !== '' && quoted.split('.').every((part) => names.has(part) || names.has(foldCase(part)));
 }
 
-/** A rule's message, without what it quotes of the statement's constants. */
-export function maskedMessage(message: string, text: string, dialect: Dialect): string {
+/** Takes out of the rules' messages what they quote of the statement's constants. */
+export function messageMasker(text: string, dialect: Dialect): (message: string) => string {
   const isName = namesTest(text, dialect);
-  return message.replace(/"([^"]+)"/g, (whole, quoted: string) =>
-    !isName(quoted) && foldCase(text).includes(foldCase(quoted)) ? '"?"' : whole,
-  );
+  const folded = foldCase(text);
+  const constants = new Map<string, boolean>();
+  return (message) =>
+    message.replace(/"([^"]+)"/g, (whole, quoted: string) =>
+      getOrAdd(constants, quoted, () => !isName(quoted) && folded.includes(foldCase(quoted))) ? '"?"' : whole,
+    );
 }
 
 /** A server's words about names, types and syntax, up to the first thing in quotes that is no name. Any others may show a value. */
