@@ -10,7 +10,7 @@ const QUERY_VERBS = wordSet('select insert update delete merge with values table
 const NO_TABLES = /^(only|lateral|rows|dual|user|current_\w+|session_user|localtime\w*)$/;
 /** After any other word, a name may be an alias. */
 const BEFORE_A_USE = wordSet(`select distinct where and or not on by set case when then else having returning from join
-  update into call table like ilike between`);
+  into table like ilike between`);
 /** These have a grammar of their own, in which any word may stand anywhere. */
 const OWN_GRAMMAR = /^(xml[a-z]+|json_table|search|cycle)$/;
 const BUILT_IN_NAMES = /^(excluded|old|new|pg_temp|column\d+|f\d+|\?column\?)$/;
@@ -26,7 +26,7 @@ const MISSING_NAMES = `select wanted as name from unnest($1::text[]) wanted wher
           union all select collname from pg_collation))`;
 
 export async function rejectForMissingNames(
-  { session }: Database,
+  { session, encoding }: Database,
   dialect: Dialect,
   forms: Form[],
   definedNames: ReadonlySet<string>,
@@ -48,7 +48,10 @@ export async function rejectForMissingNames(
     ['tables', MISSING_TABLES],
     ['names', MISSING_NAMES],
   ] as const) {
-    const wanted = unique(needs.flatMap((need) => need[what]));
+    // One name that the database's encoding lacks would fail the query for all.
+    const wanted = unique(needs.flatMap((need) => need[what])).filter(
+      (name) => encoding === 'UTF8' || /^[ -~]*$/.test(name),
+    );
     if (wanted.length === 0) continue;
     const missing = new Set((await session.rows<{ name: string }>(sql, [wanted])).map(({ name }) => name));
     for (const need of needs) if (need[what].some((name) => missing.has(name))) need.form.onOld = 'rejected';
@@ -64,7 +67,10 @@ export function namesUsedIn(tokens: Token[]): string[] {
   const isUse = (at: number): boolean => {
     const previous = tokens[at - 1];
     if (previous?.kind === 'symbol') return depthChange(previous.key) >= 0 && keyAt(tokens, at - 2) !== 'extract';
-    return BEFORE_A_USE.has(keyAt(tokens, at - 1));
+    return (
+      (at === 1 && keyAt(tokens, 0) !== 'with') ||
+      (BEFORE_A_USE.has(keyAt(tokens, at - 1)) && keyAt(tokens, at - 2) !== '.')
+    );
   };
   const startsBody = (at: number): boolean =>
     keyAt(tokens, at) === 'as' && ['(', 'materialized', 'not'].includes(keyAt(tokens, at + 1));
