@@ -1,7 +1,7 @@
 // All that depends on the inside of `pg`. test/unit/driver.test.ts names each assumption.
 import { Socket } from 'node:net';
 import pg from 'pg';
-import type { DatabaseName } from './endpoint.js';
+import type { DatabaseName, Endpoint } from './endpoint.js';
 
 const PROTOCOL_3_0 = 0x30000;
 
@@ -29,6 +29,17 @@ export function replaceStartup(
   settings: Record<string, string>,
 ): void {
   Object.assign(connection, { startup: () => connection.stream.write(startupPacket(user, database, settings)) });
+}
+
+/** Left to itself, the driver reads PGSSLNEGOTIATION even for a socket, and refuses over 100,000 rounds of SCRAM. */
+export function loginOptions({ tls, isDirect, bindsChannel }: Endpoint): pg.ClientConfig {
+  const options = {
+    ssl: tls ?? false,
+    sslnegotiation: tls && isDirect ? ('direct' as const) : ('postgres' as const),
+    enableChannelBinding: bindsChannel,
+    scramMaxIterations: 0,
+  };
+  return options;
 }
 
 /** The driver knows only PostgreSQL's name for a socket. Given a path, this one connects there whatever it is told. */

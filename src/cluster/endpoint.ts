@@ -9,6 +9,10 @@ export interface Endpoint {
   user: string;
   password?: (database: string) => Promise<string | undefined>;
   tls?: ConnectionOptions;
+  /** TLS starts at once, without asking the server first. */
+  isDirect?: boolean;
+  /** SCRAM is tied to the server's certificate, where the server offers that. */
+  bindsChannel?: boolean;
   major: number;
   isLive: boolean;
   /** The user is no superuser, so the imposed settings and the role to take are stored with it. */

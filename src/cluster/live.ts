@@ -1,10 +1,9 @@
-import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import type { ConnectionOptions } from 'node:tls';
-import pgpass from 'pgpass';
 import { codeOf, messageOf, UsageError } from '../errors.js';
 import { type Cluster, stillRuns } from './cluster.js';
 import type { Endpoint } from './endpoint.js';
+import { findPassword, sslMode, tlsOptions } from './libpq-environment.js';
 import { logIn, type Server, upgradeUser } from './login.js';
 import type { Runtime } from './runtime.js';
 import { findSocket } from './server.js';
@@ -12,6 +11,7 @@ import { DEFAULT_PORT } from './side.js';
 
 export const LIVE_SERVER_STOPPED = 'the running old server stopped during the check, which did not start it again';
 const NOT_LET_IN = '28000';
+const TAKES_DIRECT_TLS = 17;
 
 export interface LiveOptions {
   old: { port: number };
@@ -57,22 +57,19 @@ function liveEndpoint({ pidFile, dataDir, installation }: Cluster, settings: Liv
   const user = upgradeUser(settings.username);
   const isSocket = host.startsWith('/');
   const password = async (database: string): Promise<string | undefined> =>
-    process.env.PGPASSWORD ??
-    (await fromPasswordFile({ host, port, database, user })) ??
-    (isSocket ? fromPasswordFile({ host: 'localhost', port, database, user }) : undefined);
+    findPassword(isSocket ? [host, 'localhost'] : [host], port, database, user);
   const socket = isSocket && existsSync(host) ? findSocket(host, port) : undefined;
   return { host, port, socket, user, password, major: installation.version.major, isLive: true };
 }
 
-function fromPasswordFile(connection: Parameters<typeof pgpass>[0]): Promise<string | undefined> {
-  return new Promise((resolve) => pgpass(connection, resolve));
-}
-
 /** PGSSLMODE as libpq reads it; the driver would demand a verified certificate even for "prefer". */
 async function logInWithTlsIfNeeded(runtime: Runtime, endpoint: Endpoint): Promise<Server> {
-  const mode = endpoint.host.startsWith('/') ? 'disable' : (process.env.PGSSLMODE ?? 'prefer');
+  const mode = endpoint.host.startsWith('/') ? 'disable' : sslMode();
   if (mode === 'disable') return logIn(runtime, endpoint);
-  const withTls = (): Promise<Server> => logIn(runtime, { ...endpoint, tls: tlsOptions(mode) });
+  // An older server takes no direct TLS, and its own clients do not know the variable.
+  const isDirect = process.env.PGSSLNEGOTIATION === 'direct' && endpoint.major >= TAKES_DIRECT_TLS;
+  const bindsChannel = process.env.PGCHANNELBINDING === 'require';
+  const withTls = (): Promise<Server> => logIn(runtime, { ...endpoint, tls: tlsOptions(), isDirect, bindsChannel });
   if (mode !== 'prefer' && mode !== 'allow') return withTls();
   return withTls().catch((tlsError: unknown) =>
     logIn(runtime, endpoint).catch((error: unknown) => {
@@ -81,16 +78,4 @@ async function logInWithTlsIfNeeded(runtime: Runtime, endpoint: Endpoint): Promi
       throw needsTls ? tlsError : error;
     }),
   );
-}
-
-function tlsOptions(mode: string): ConnectionOptions {
-  const file = (path: string | undefined): Buffer | undefined =>
-    path && existsSync(path) ? readFileSync(path) : undefined;
-  return {
-    ca: file(process.env.PGSSLROOTCERT),
-    cert: file(process.env.PGSSLCERT),
-    key: file(process.env.PGSSLKEY),
-    rejectUnauthorized: mode.startsWith('verify'),
-    ...(mode === 'verify-ca' && { checkServerIdentity: () => undefined }),
-  };
 }

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { codeOf, messageOf } from '../errors.js';
 import { namedAsWritten } from '../sql/result-names.js';
-import { describeOnly, holdWrites, readWithoutStacks, replaceStartup, socketFor } from './driver.js';
+import { describeOnly, holdWrites, loginOptions, readWithoutStacks, replaceStartup, socketFor } from './driver.js';
 import type { DatabaseName, Endpoint } from './endpoint.js';
 import { imposedOn } from './imposed-settings.js';
 import type { Runtime } from './runtime.js';
@@ -67,7 +67,7 @@ export class Session {
       port: endpoint.port,
       user: endpoint.user,
       password: () => passwordFor(endpoint, database.name),
-      ssl: endpoint.tls ?? false,
+      ...loginOptions(endpoint),
       stream: () => socket,
       pipeline: true,
       connectionTimeoutMillis: CONNECT_LIMIT_MS,
