@@ -2,7 +2,7 @@ import { censusOf } from '../../catalog/census.js';
 import { DEFAULT_COLLATION, identify, type NamedObject, type ObjectRef } from '../../catalog/objects.js';
 import type { Server } from '../../cluster/login.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { getOrAdd, once, unique } from '../../collections.js';
+import { getOrAdd, groupBy, once } from '../../collections.js';
 import { treeFacts } from '../../compare/stored-uses.js';
 import { type Database, majorsOf } from '../../model/context.js';
 import { quoteName } from '../../sql/quote.js';
@@ -27,6 +27,12 @@ const USES = `
   ) uses("classId", "objectId", "subId", "collation") where "collation" > ${DEFAULT_COLLATION}
   union all select 0, 0, 0, oid from pg_collation where oid >= ${FIRST_USER_OID} and collnamespace <> 11`;
 
+/** Nothing records what a routine's body names. Its schema is not looked at. */
+const USES_IN_BODIES = `
+  select distinct p.tableoid as "classId", p.oid as "objectId", c.oid as collation
+    from pg_proc p, regexp_matches(prosrc, 'collate[[:space:]]+(?:[^[:space:].]+[.])?"?([^[:space:]",;)'']+)', 'gi') word, pg_collation c
+   where p.oid >= ${FIRST_USER_OID} and c.oid >= ${FIRST_USER_OID} and collnamespace <> 11 and lower(collname) = lower(word[1])`;
+
 const COLLATIONS = `
   select c.tableoid as "classId", c.oid as "objectId", collname as name, collnamespace = 11 as "isPredefined", collprovider as provider,
          coalesce(j ->> 'colllocale', j ->> 'colliculocale', j ->> 'collcollate') as locale, collversion as version
@@ -38,14 +44,15 @@ export async function collationsInUse(database: Database): Promise<Collation[]> 
   const [census, { collations }] = await Promise.all([censusOf(database), treeFacts(database)]);
   const mayUseAny = census.has('pg_collation') || [...census.collations].some((oid) => oid > DEFAULT_COLLATION);
   const stored = mayUseAny ? await session.rows<ObjectRef & { collation: number }>(USES) : [];
-  const uses = [...stored, ...collations];
-  if (uses.length === 0) return [];
-  const rows = await session.rows<Omit<Collation, 'named' | 'users'>>(COLLATIONS, [
-    unique(uses.map(({ collation }) => collation)),
-  ]);
+  const inBodies = census.has('pg_collation')
+    ? await session.rows<ObjectRef & { collation: number }>(USES_IN_BODIES)
+    : [];
+  const uses = groupBy([...stored, ...collations, ...inBodies], ({ collation }) => collation);
+  if (uses.size === 0) return [];
+  const rows = await session.rows<Omit<Collation, 'named' | 'users'>>(COLLATIONS, [[...uses.keys()]]);
   return (await identify(session, rows)).map((row) => ({
     ...row,
-    users: uses.filter(({ classId, collation }) => classId !== 0 && collation === row.objectId),
+    users: uses.get(row.objectId)?.filter(({ classId }) => classId !== 0) ?? [],
   }));
 }
 
@@ -62,18 +69,30 @@ export async function actualVersion(server: Server, name: string): Promise<strin
   return row?.version;
 }
 
+const indexesByCollation = once(async ({ session }: Database) => {
+  const rows = await session.rows<{ schema: string; name: string; label: string; collation: number }>(
+    `select distinct nspname as schema, relname as name, c.oid::regclass::text as label, used as collation
+       from pg_index join pg_class c on c.oid = indexrelid join pg_namespace n on n.oid = relnamespace, unnest(indcollation::oid[]) used
+      where indexrelid >= ${FIRST_USER_OID} and relkind = 'i' and relpersistence <> 't' and used <> 0 order by 1, 2`,
+  );
+  return groupBy(rows, ({ collation }) => collation);
+});
+
 /** The indexes whose order depends on a collation, or on the database's default. Each with its name quoted for SQL. */
 export async function indexesUsing(
-  { session }: Database,
+  database: Database,
   collation = DEFAULT_COLLATION,
 ): Promise<{ label: string; quoted: string }[]> {
-  const rows = await session.rows<{ schema: string; name: string; label: string }>(
-    `select nspname as schema, relname as name, c.oid::regclass::text as label
-       from pg_index join pg_class c on c.oid = indexrelid join pg_namespace n on n.oid = relnamespace
-      where indexrelid >= ${FIRST_USER_OID} and relkind = 'i' and relpersistence <> 't' and $1::oid = any(indcollation::oid[]) order by 1, 2`,
-    [collation],
-  );
+  const rows = (await indexesByCollation(database)).get(collation) ?? [];
   return rows.map(({ schema, name, label }) => ({ label, quoted: `${quoteName(schema)}.${quoteName(name)}` }));
+}
+
+/** Any column, expression or routine may sort by the default without naming it. */
+export async function mayUseDefault(database: Database): Promise<boolean> {
+  const { collations, routines, has } = await censusOf(database);
+  return (
+    collations.has(DEFAULT_COLLATION) || routines > 0 || has('pg_rewrite') || (await indexesUsing(database)).length > 0
+  );
 }
 
 /** The recorded and the actual version of a database's default collation. PostgreSQL records it from 15 on. */

@@ -7,7 +7,14 @@ import { type Draft, labelOf } from '../../model/draft.js';
 import { quoteName } from '../../sql/quote.js';
 import { count } from '../../text.js';
 import { allFindings, type Check } from '../check.js';
-import { actualVersion, type Collation, collationsInUse, defaultCollationVersions, indexesUsing } from './in-use.js';
+import {
+  actualVersion,
+  type Collation,
+  collationsInUse,
+  defaultCollationVersions,
+  indexesUsing,
+  mayUseDefault,
+} from './in-use.js';
 
 const ICU_ROOT = 'und-x-icu';
 
@@ -71,7 +78,7 @@ async function judgeCollation(database: Database, collation: Collation): Promise
   const change = await versionChange(servers, provider, version, actual);
   if (!change) return [];
   const refresh = isPredefined ? [] : [`ALTER COLLATION ${named.object} REFRESH VERSION;`];
-  return needsReindex(database, { ...named, subject: name }, change, refresh, collation.objectId);
+  return changedOrder(database, { ...named, subject: name }, change, refresh, collation);
 }
 
 async function judgeDefault(database: Database): Promise<Draft[]> {
@@ -80,7 +87,7 @@ async function judgeDefault(database: Database): Promise<Draft[]> {
   const { recorded, actual } = await defaultCollationVersions(database);
   const change = await versionChange(servers, provider, recorded, actual);
   const refresh = [`ALTER DATABASE ${quoteName(name)} REFRESH COLLATION VERSION;`];
-  return change ? needsReindex(database, { objectType: 'database', object: name }, change, refresh) : [];
+  return change ? changedOrder(database, { objectType: 'database', object: name }, change, refresh) : [];
 }
 
 /** The two builds share the system's C library, but each may be linked to an ICU of its own. */
@@ -101,21 +108,20 @@ async function versionChange(
     : undefined;
 }
 
-async function needsReindex(
+async function changedOrder(
   database: Database,
   site: Partial<Draft>,
   change: string,
   refresh: string[],
-  collation?: number,
+  collation?: Collation,
 ): Promise<Draft[]> {
-  const indexes = await indexesUsing(database, collation);
+  const indexes = await indexesUsing(database, collation?.objectId);
+  const isUsed = collation ? collation.users.length > 0 : await mayUseDefault(database);
   return [
     {
       ...site,
       kind: 'collation-version',
-      severity: 'warning',
-      message: `${change}, so text may sort differently; ${count(indexes.length, 'index depends', 'indexes depend')} on that order and may miss rows.`,
-      remedy: 'REINDEX those indexes right after the upgrade, then refresh the recorded version.',
+      ...consequenceOf(change, indexes.length, isUsed),
       related: indexes.map(({ label }) => `index ${label}`),
       repairs: [
         {
@@ -126,4 +132,31 @@ async function needsReindex(
       ],
     },
   ];
+}
+
+function consequenceOf(
+  change: string,
+  indexes: number,
+  isUsed: boolean,
+): Pick<Draft, 'severity' | 'message' | 'remedy'> {
+  if (indexes > 0) {
+    return {
+      severity: 'warning',
+      message: `${change}, so text may sort differently; ${count(indexes, 'index depends', 'indexes depend')} on that order and may miss rows.`,
+      remedy: 'REINDEX those indexes right after the upgrade, then refresh the recorded version.',
+    };
+  }
+  if (isUsed) {
+    return {
+      severity: 'warning',
+      message: `${change}, so text may sort and compare differently. No index is kept in that order.`,
+      remedy:
+        'try the queries and constraints that rely on the order, and refresh the recorded version after the upgrade.',
+    };
+  }
+  return {
+    severity: 'notice',
+    message: `${change}, and nothing in this database depends on its order.`,
+    remedy: 'refresh the recorded version after the upgrade, or the server will warn whoever uses it.',
+  };
 }
