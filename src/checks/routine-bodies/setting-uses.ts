@@ -4,14 +4,17 @@ import { readString } from '../../sql/strings.js';
 import { argumentsAt, isName, keyAt, type Token } from '../../sql/tokens.js';
 import { testsVersion } from '../../sql/version-test.js';
 import type { Site } from './rule.js';
+import { soughtSettings } from './sought-settings.js';
 
 export interface SettingUse extends Site {
   name: string;
   /** What it is set to, if that is one constant. */
   value?: string;
+  /** It is only looked for in pg_settings, which refuses no name. */
+  isLookedUp?: boolean;
 }
 
-type Found = Pick<SettingUse, 'name' | 'value' | 'isTolerated'>;
+type Found = Pick<SettingUse, 'name' | 'value' | 'isTolerated' | 'isLookedUp'>;
 
 const ALTERED_WITH_SETTINGS = wordSet('role user database system function procedure routine');
 
@@ -19,9 +22,9 @@ const ALTERED_WITH_SETTINGS = wordSet('role user database system function proced
 export function settingUses({ fragments }: Program): SettingUse[] {
   return fragments.flatMap((fragment) => {
     const { tokens, source, scope } = fragment;
-    const readsView = tokens.some(({ value }) => value === 'pg_settings');
+    const sought = soughtSettings(tokens);
     return tokens.flatMap((token, at) => {
-      const found = token.kind === 'string' ? inString(fragment, at, readsView) : inCommand(fragment, at);
+      const found = token.kind === 'string' ? inString(fragment, at, sought.has(token)) : inCommand(fragment, at);
       return found ? [{ ...found, ...spanOf(source, token), scope }] : [];
     });
   });
@@ -50,15 +53,15 @@ function inCommand(fragment: Fragment, at: number): Found | undefined {
   };
 }
 
-function inString(fragment: Fragment, at: number, readsView: boolean): Found | undefined {
+function inString(fragment: Fragment, at: number, isSought: boolean): Found | undefined {
   const { tokens, source } = fragment;
   const token = tokens[at];
   const callee = keyAt(tokens, at - 1) === '(' ? keyAt(tokens, at - 2) : '';
   const isCall = callee === 'current_setting' || callee === 'set_config';
-  if (!token || !(isCall || readsView) || keyAt(tokens, at + 1) === '||') return undefined;
+  if (!token || !(isCall || isSought) || keyAt(tokens, at + 1) === '||') return undefined;
   const name = readString(source.text, token, source.dialect).text.toLowerCase();
   // The view has no row for it, and raises no error.
-  if (!isCall) return { name, isTolerated: true };
+  if (!isCall) return { name, isTolerated: true, isLookedUp: true };
   const [, second = []] = argumentsAt(tokens, at - 1);
   const mayBeMissing = callee === 'current_setting' && second.length > 0 && keyAt(second, 0) !== 'false';
   return {

@@ -47,7 +47,7 @@ export async function settingsRule(servers: Servers): Promise<BodyRule> {
           !(code instanceof ApplicationCode) ||
           use.name.includes('.') ||
           /^(-?\d{1,4}|[a-z_]{1,14})$/i.test(use.value ?? '');
-        const refusal = isRemoved || !mayBeTried ? undefined : await refusalOf(use);
+        const refusal = isRemoved || use.isLookedUp || !mayBeTried ? undefined : await refusalOf(use);
         if (!isRemoved && !refusal) continue;
         findings.push(
           describeBreak(code, use, {
