@@ -9,6 +9,7 @@ import { Body, type CodeChange } from './body.js';
 import { CATALOG_WORDS, catalogReads } from './catalog-reads.js';
 import { CATALOG_CHANGES } from './changes/catalogs.js';
 import { EXPRESSION_CHANGES } from './changes/expressions.js';
+import { PLAN_CHANGES } from './changes/plans.js';
 import { prefixChangeIn, prefixesOnRoutine, settingChanges } from './changes/settings.js';
 import { STATEMENT_CHANGES } from './changes/statements.js';
 import { constantUses, mayHoldConstants } from './constant-uses.js';
@@ -17,7 +18,13 @@ import { pureFunctions, SAMPLES } from './pure-functions.js';
 import { WORDING_CHANGES } from './server-wording.js';
 import { tallyOf } from './tally.js';
 
-export const CODE_CHANGES = [...EXPRESSION_CHANGES, ...STATEMENT_CHANGES, ...CATALOG_CHANGES, ...WORDING_CHANGES];
+export const CODE_CHANGES = [
+  ...EXPRESSION_CHANGES,
+  ...STATEMENT_CHANGES,
+  ...PLAN_CHANGES,
+  ...CATALOG_CHANGES,
+  ...WORDING_CHANGES,
+];
 
 const CONSTANT_WORDS = new Set(Object.keys(SAMPLES));
 const READ_WORDS = new Set(CATALOG_WORDS);

@@ -47,10 +47,7 @@ test(
       `${result.check('rehearsal').summary}; ${result.errors.length} errors; warnings: ${result.warnings.map(({ kind, subject }) => `${kind} ${subject}`).join(', ')}`,
     );
     result.expect(0);
-    assert.deepEqual(
-      result.check('behaviour').findings.map(({ subject, object, related = [] }) => [subject, object, ...related]),
-      [['maintain-privilege', 'partman.table_privs']],
-    );
+    assert.deepEqual(result.check('behaviour').findings, []);
     assert.ok(Number(/(\d+) routines/.exec(result.check('rehearsal').summary)[1]) > 1000);
     pair.assertTruth('clean', `\\c pgtap\nselect plan(1); select has_schema('public')`);
   },

@@ -1,7 +1,7 @@
 // What code learns from the catalogs, where comparing sample rows (catalog-reads.ts) cannot show it.
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
 import { majorsOf } from '../../../model/context.js';
-import { type CodeChange, matching } from '../body.js';
+import { type CodeChange, type Match, matching } from '../body.js';
 import { isSearched } from '../value-flow.js';
 
 const TABLE = 'create table t (a int primary key, b text default current_user check (length(b) > 1))';
@@ -29,6 +29,25 @@ const PRINTERS: [name: string, trial: string[], since?: number][] = [
   ['pg_get_function_arguments', ofProcedure('pg_get_function_arguments'), 14],
   ['pg_get_function_identity_arguments', ofProcedure('pg_get_function_identity_arguments'), 14],
 ];
+
+const PICKS_PRIVILEGE =
+  /(?<! not| not \(| not \S+ \.| not \( \S+ \.) (\S+)(?: :: \S+)? (?:=|in)(?: any| array| [([])* '\{?(?:select|insert|update|delete|truncate|references|trigger)\b/;
+
+/** The query, or the loop over its rows, asks for privileges by name, under whatever name it has given their column. */
+function keepsNamedPrivileges({ body, phrase }: Match): boolean {
+  const aliasLists = phrase.matches(/(?<= \)| as) \w+ \( ((?:\w+ , )+\w+) \)/);
+  const aliases = [...aliasLists, ...phrase.matches(/ privilege_type(?: :: \S+)?(?: as)? (\w+)/)];
+  const names = new Set(aliases.flatMap(({ groups: [list = ''] }) => list.split(' , ')));
+  return (
+    / privilege_type (=|in) | '(select|insert|update|delete|truncate|references|trigger)' = (\S+ \. )?privilege_type /.test(
+      phrase.text,
+    ) ||
+    phrase
+      .matches(PICKS_PRIVILEGE)
+      .some(({ groups: [column = ''] }) => column === 'privilege_type' || names.has(column)) ||
+    phrase.into.some((row) => body.whole.text.includes(` ${row} . privilege_type in ( `))
+  );
+}
 
 export const CATALOG_CHANGES: CodeChange[] = [
   ...PRINTERS.map(
@@ -93,7 +112,7 @@ export const CATALOG_CHANGES: CodeChange[] = [
     words: ['aclexplode', 'acldefault'],
     find: matching(
       / (aclexplode \( (coalesce \( )?(\S+ \. )?relacl|acldefault \( 'r')/,
-      ({ phrase }) => !/ privilege_type (=|in) /.test(phrase.text),
+      (match) => !keepsNamedPrivileges(match),
     ),
     message: 'Tables have one more privilege, MAINTAIN (m), which owners and GRANT ALL include.',
     remedy: 'allow for it wherever privileges are counted, compared or listed by name.',
