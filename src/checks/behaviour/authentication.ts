@@ -19,6 +19,7 @@ interface Rule {
 
 interface Login {
   name: string;
+  /** Those that a rule names, and that it is in. */
   groups: string[];
 }
 
@@ -26,11 +27,14 @@ const RULES = `
   select line_number as line, type, database as databases, user_name as users, concat(nullif(address, 'all'), netmask) as address,
          auth_method as method, error from pg_hba_file_rules`;
 
+const HAS_MD5_LOGIN = `rolcanlogin and rolpassword like 'md5%'`;
+
 const MD5_LOGINS = `
-  with recursive belongs(member, roleid) as (
-    select oid, oid from pg_authid where rolcanlogin and rolpassword like 'md5%'
-    union select b.member, m.roleid from belongs b join pg_auth_members m on m.member = b.roleid)
-  select pg_get_userbyid(member) as name, array_agg(pg_get_userbyid(roleid)::text) as groups from belongs group by 1 order by 1`;
+  with recursive belongs(name, holder) as (
+    select rolname::text, oid from pg_authid where oid = any($1)
+    union select name, member from belongs, lateral (select member from pg_auth_members where roleid = holder offset 0) m)
+  select rolname as name, array_remove(array_agg(b.name), null) as groups from pg_authid left join belongs b on holder = oid
+   where ${HAS_MD5_LOGIN} group by 1 order by 1`;
 
 const OPTION = /\s(\w+)=(?:"[^"]*"|[^\s"#])*/g;
 
@@ -55,10 +59,15 @@ async function parse({ session, endpoint }: Server, texts: string[]): Promise<(R
 
 export async function judgeAuthentication(servers: Servers): Promise<Draft[]> {
   const { runtime, old, newServer, oldServer } = servers;
-  const [oldFile, logins] = await Promise.all([findHbaFile(runtime, old), oldServer.session.rows<Login>(MD5_LOGINS)]);
+  const [oldFile, { hasLogins }] = await Promise.all([
+    findHbaFile(runtime, old),
+    oldServer.session.row<{ hasLogins: boolean }>(
+      `select exists (select from pg_authid where ${HAS_MD5_LOGIN}) as "hasLogins"`,
+    ),
+  ]);
   const { from, to } = majorsOf(servers);
   const oldLines = readHbaLines(oldFile, from);
-  const newLines = logins.length > 0 ? readHbaLines(await findHbaFile(runtime, servers.new), to) : [];
+  const newLines = hasLogins ? readHbaLines(await findHbaFile(runtime, servers.new), to) : [];
   const rules = await parse(
     newServer,
     [...oldLines, ...newLines].map(({ text }) => text),
@@ -68,11 +77,17 @@ export async function judgeAuthentication(servers: Servers): Promise<Draft[]> {
   for (const [at, line] of oldLines.entries()) {
     if (oldRules[at]?.type === null) findings.push(await refusedRule(servers, line, oldRules[at]));
   }
-  for (const login of logins) {
+  for (const login of hasLogins ? await md5Logins(oldServer, rules) : []) {
     const line = newLines[scramRuleFor(login, newRules)];
     if (line && scramRuleFor(login, oldRules) < 0) findings.push(lockedOut(login, line));
   }
   return findings;
+}
+
+async function md5Logins({ session }: Server, rules: (Rule | undefined)[]): Promise<Login[]> {
+  const entries = new Set(rules.flatMap((rule) => rule?.users ?? []));
+  const roles = await session.rows<{ oid: number; name: string }>('select oid, rolname as name from pg_authid');
+  return session.rows<Login>(MD5_LOGINS, [roles.filter(({ name }) => entries.has(`+${name}`)).map(({ oid }) => oid)]);
 }
 
 /** The line is not shown, since its options may hold a secret. The one at fault is found by leaving each out. */

@@ -6,6 +6,41 @@ const ADDRESS = (alias: string): string => `${alias}.tableoid as "classId", ${al
 const roles = (condition: string): string =>
   `select ${ADDRESS('r')} from pg_authid r where r.oid >= ${FIRST_USER_OID} and not r.rolsuper and ${condition}`;
 
+// pg_has_role takes time by the square of a role's memberships, so these follow pg_auth_members themselves.
+const memberships = (condition: string): string =>
+  `lateral (select * from pg_auth_members where ${condition} offset 0) m`;
+
+const MEMBERS_THAT_DO_NOT_INHERIT = `
+  with recursive belongs(predefined, holder, has_powers) as (
+    select oid, oid, true from pg_authid where rolname::text ~ '^pg_(read_all_s|stat_scan|(read|write|execute)_server)'
+    union select predefined, m.member, has_powers and (select rolinherit from pg_authid where oid = m.member)
+      from belongs, ${memberships('roleid = holder')})
+  select holder from belongs group by predefined, holder having not bool_or(has_powers)`;
+
+/** Such a role is a member of all the others, so nobody is followed while another role has no member. */
+const ADMIN_OF_ALL = `
+  with recursive plain as (select oid, rolcreaterole from pg_authid where oid >= ${FIRST_USER_OID} and not rolsuper),
+  memberless as (select oid from plain where not exists (select from pg_auth_members where roleid = plain.oid) limit 2),
+  holds(holder, held, is_admin) as (
+    select oid, oid, false from plain where rolcreaterole and oid = all (select oid from memberless)
+    union select holder, m.roleid, m.admin_option from holds, ${memberships('member = held')})
+  select holder from holds join plain on plain.oid = held where is_admin group by holder having count(*) = (select count(*) - 1 from plain)`;
+
+const MANAGERS_OF_MEMBERS = `
+  select grantor from pg_auth_members where grantor not in (member, roleid)
+  union select member from pg_auth_members where admin_option and roleid in (select roleid from pg_auth_members where not admin_option)`;
+
+/** Anything between white space and ASCII punctuation other than the underscore, in any encoding and locale. */
+const WORD = "'[^[:space:]!-/:-@[-^`{-~]+'";
+
+const DEFERRED_TRIGGERS = `
+  select ${ADDRESS('t')} from pg_trigger t join pg_proc p on p.oid = tgfoid join pg_class c on c.oid = tgrelid
+   where tgdeferrable and not tgisinternal and not p.prosecdef`;
+
+const WORDS_UNDER_ANOTHER_ROLE = `
+  select (regexp_matches(lower(prosrc), ${WORD}, 'g'))[1] from pg_proc
+   where oid >= ${FIRST_USER_OID} and (prosecdef or concat(proconfig, prosrc) ~* '[{,]role=|set( local)? role')`;
+
 const [A, B] = ['lt_upgrade_check_a', 'lt_upgrade_check_b'];
 
 export const OWN_ROLE_TRIAL = [
@@ -46,9 +81,7 @@ export const OBJECT_CHANGES: ObjectChange[] = [
       `set local role ${A}`,
       `select current_setting('data_directory') is null`,
     ],
-    users: roles(`exists (select from pg_authid p
-      where p.rolname::text ~ '^pg_(read_all_s|stat_scan|(read|write|execute)_server)'
-        and pg_has_role(r.oid, p.oid, 'member') and not pg_has_role(r.oid, p.oid, 'usage'))`),
+    users: roles(`r.oid in (${MEMBERS_THAT_DO_NOT_INHERIT})`),
     message:
       'A member of a predefined role, such as pg_read_all_stats, gets its powers only if it inherits, and this one does not.',
     remedy: 'ALTER ROLE ... INHERIT before the upgrade, or have its sessions SET ROLE.',
@@ -64,9 +97,7 @@ export const OBJECT_CHANGES: ObjectChange[] = [
     id: 'createrole-needs-admin',
     since: 16,
     trial: CREATEROLE_TRIAL,
-    users:
-      roles(`r.rolcreaterole and (select bool_and(pg_has_role(r.oid, o.oid, 'member with admin option')) from pg_authid o
-      where o.oid >= ${FIRST_USER_OID} and o.oid <> r.oid and not o.rolsuper) is not true`),
+    users: roles(`r.rolcreaterole and r.oid <> all (array(${ADMIN_OF_ALL}))`),
     message:
       'CREATEROLE no longer lets a role alter, drop or grant other roles, not even those that it made: that takes ADMIN OPTION on each.',
     remedy: 'after the upgrade, GRANT each role that it manages TO it WITH ADMIN TRUE, INHERIT FALSE, SET FALSE.',
@@ -82,8 +113,7 @@ export const OBJECT_CHANGES: ObjectChange[] = [
       `revoke pg_monitor from ${B}`,
       `select pg_has_role('${B}', 'pg_monitor', 'member')`,
     ],
-    users: roles(`exists (select from pg_auth_members m where m.member <> r.oid and m.roleid <> r.oid and
-      (m.grantor = r.oid or not m.admin_option and (m.roleid, r.oid) in (select roleid, member from pg_auth_members where admin_option)))`),
+    users: roles(`r.oid in (${MANAGERS_OF_MEMBERS})`),
     message:
       "Only its grantor can revoke a membership, and the upgrade records every one as the install user's. This role's REVOKE of an existing member will only warn, and change nothing.",
     remedy: 'after the upgrade, revoke those memberships as a superuser, and grant them again GRANTED BY this role.',
@@ -127,11 +157,8 @@ export const OBJECT_CHANGES: ObjectChange[] = [
       `select current_setting('lab.role')`,
     ],
     needs: 'pg_trigger',
-    users: `select ${ADDRESS('t')} from pg_trigger t join pg_proc p on p.oid = tgfoid join pg_class c on c.oid = tgrelid
-             where tgdeferrable and not tgisinternal and not p.prosecdef
-               and (p.prosrc ~* 'current_(user|role)' or exists (select from pg_proc w
-                     where w.oid >= ${FIRST_USER_OID} and strpos(lower(w.prosrc), lower(c.relname)) > 0
-                       and (w.prosecdef or concat(w.proconfig, w.prosrc) ~* '[{,]role=|set( local)? role')))`,
+    users: `${DEFERRED_TRIGGERS} and p.prosrc ~* 'current_(user|role)'
+      union ${DEFERRED_TRIGGERS} and substring(lower(c.relname), ${WORD}) in (${WORDS_UNDER_ANOTHER_ROLE})`,
     message:
       'A deferred trigger runs as the role that made the change, no longer as the one that commits. They differ after SET ROLE, or a SECURITY DEFINER routine.',
     remedy: "use session_user, or make the trigger's function SECURITY DEFINER.",
