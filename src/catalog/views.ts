@@ -25,7 +25,7 @@ export interface ViewDependant extends ObjectRef {
 const dependantsOf = (view: string): string => `
   select d.classid as "classId", d.objid as "objectId", d.objsubid as "subId", coalesce(w.rulename = '_RETURN', false) as "isQuery",
          (select v.oid from pg_class v
-           where v.oid = coalesce(w.ev_class, g.tgrelid, a.adrelid, case when d.classid = v.tableoid then d.objid end)
+           where v.oid = coalesce(w.ev_class, g.tgrelid, a.adrelid, case when d.classid = 'pg_class'::regclass then d.objid end)
              and v.relkind = 'v' and v.relpersistence <> 't'
              and not exists (select from pg_depend where (classid, objid, deptype) = (v.tableoid, v.oid, 'e'))) as "partOf"
     from pg_class c join pg_type t on t.oid = c.reltype,

@@ -2,7 +2,7 @@ import type { Builtin } from '../../catalog/builtins.js';
 import { censusOf } from '../../catalog/census.js';
 import { nameSet } from '../../catalog/objects.js';
 import { defaultSearchPath, parseList, storedSettings } from '../../catalog/server-settings.js';
-import { once } from '../../collections.js';
+import { groupBy, once, unique } from '../../collections.js';
 import { builtinChanges, functionSignature } from '../../compare/changes.js';
 import { type Database, newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
@@ -40,26 +40,34 @@ async function judgeNamesakes(database: Database): Promise<Draft[]> {
     ...(await findTextSearchNamesakes(database, census)),
   ];
   if (namesakes.length === 0) return [];
-  const paths = await searchPaths(database);
-  return allFindings(...namesakes.map((namesake) => judge(database, namesake, paths)));
+  const pathsWith = await searchPaths(database);
+  return allFindings(...namesakes.map((namesake) => judge(database, namesake, pathsWith)));
 }
 
-async function searchPaths({ name, session, servers }: Database): Promise<string[][]> {
+/** The stored search paths that hold a schema, or `$user`. */
+type PathsWith = (entry: string) => string[][];
+
+async function searchPaths({ name, session, servers }: Database): Promise<PathsWith> {
   const stored = (await storedSettings(servers.oldServer))
     .filter(({ database }) => database === null || database === name)
     .flatMap(({ assignments }) =>
       assignments.filter((setting) => setting.name === 'search_path').map(({ value }) => value),
     );
-  return [await defaultSearchPath(servers.oldServer, name), ...stored, ...(await readRoutineSearchPaths(session))].map(
-    parseList,
+  const all = [await defaultSearchPath(servers.oldServer, name), ...stored, ...(await readRoutineSearchPaths(session))];
+  const byEntry = groupBy(
+    unique(all)
+      .map(parseList)
+      .flatMap((path) => path.map((entry) => ({ entry, path }))),
+    ({ entry }) => entry,
   );
+  return (entry) => byEntry.get(entry)?.map(({ path }) => path) ?? [];
 }
 
-async function judge(database: Database, namesake: Namesake, paths: string[][]): Promise<Draft[]> {
+async function judge(database: Database, namesake: Namesake, pathsWith: PathsWith): Promise<Draft[]> {
   const { name, schema, isRoleSchema, named } = namesake;
   const placeIn = (path: string[]): number =>
     path.findIndex((entry) => entry === schema || (entry === '$user' && isRoleSchema));
-  const finding = paths.filter((path) => placeIn(path) >= 0);
+  const finding = [...pathsWith(schema), ...(isRoleSchema ? pathsWith('$user') : [])];
   // pg_catalog is searched first unless a path puts it later. Any other, such as lt_catalog, is first only if put first.
   const comesBefore = ({ schema: rival }: Pick<Builtin, 'schema'>): boolean =>
     rival === 'pg_catalog'
