@@ -4,6 +4,8 @@ import pg from 'pg';
 import type { DatabaseName, Endpoint } from './endpoint.js';
 
 const PROTOCOL_3_0 = 0x30000;
+const CANCEL_REQUEST = 80_877_102;
+const CANCEL_LIMIT_MS = 2000;
 
 function startupPacket(user: string, database: DatabaseName, settings: Record<string, string>): Buffer {
   const fields = [
@@ -46,6 +48,17 @@ export function loginOptions({ tls, isDirect, bindsChannel }: Endpoint): pg.Clie
 export function socketFor(path: string | undefined): Socket {
   const socket = new Socket();
   return path ? Object.assign(socket, { connect: () => Socket.prototype.connect.call(socket, path) }) : socket;
+}
+
+/** A server goes on with a query after its connection has closed. This asks it to stop, on a connection of its own. */
+export function cancelQuery(client: pg.Client, { socket: path, host, port }: Endpoint): void {
+  const { processID, secretKey } = client as pg.Client & { processID: number; secretKey: number };
+  const packet = Buffer.alloc(16);
+  for (const [at, field] of [packet.length, CANCEL_REQUEST, processID, secretKey].entries())
+    packet.writeInt32BE(field, 4 * at);
+  const socket = socketFor(path).on('error', () => {});
+  socket.setTimeout(CANCEL_LIMIT_MS, () => socket.destroy());
+  socket.connect(port, host).end(packet);
 }
 
 /** What is sent before this process next waits goes in one write, and wakes the server once. */

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { codeOf, messageOf } from '../errors.js';
 import { namedAsWritten } from '../sql/result-names.js';
-import { describeOnly, holdWrites, loginOptions, readWithoutStacks, replaceStartup, socketFor } from './driver.js';
+import { cancelQuery, describeOnly, holdWrites, loginOptions, readWithoutStacks, replaceStartup, socketFor } from './driver.js';
 import type { DatabaseName, Endpoint } from './endpoint.js';
 import { imposedOn } from './imposed-settings.js';
 import type { Runtime } from './runtime.js';
@@ -42,6 +42,7 @@ function isAboutDroppedObject(error: unknown): boolean {
 export class Session {
   private lost?: Error;
   private logsErrors = true;
+  private unanswered = 0;
 
   private constructor(
     private readonly client: pg.Client,
@@ -78,7 +79,11 @@ export class Session {
       ...settings,
     };
     replaceStartup(client, endpoint.user, database, parameters);
-    const destroy = (): void => void socket.destroy();
+    const destroy = (): void => {
+      socket.destroy();
+      // Our own servers are about to be stopped.
+      if (endpoint.isLive && session.unanswered > 0) cancelQuery(client, endpoint);
+    };
     signal.addEventListener('abort', destroy);
     const session = new Session(client, signal, endpoint.isLive, () => {
       signal.removeEventListener('abort', destroy);
@@ -207,6 +212,7 @@ export class Session {
       this.lost ??= new Error('the server stopped answering');
       this.release();
     }, limitMs);
+    this.unanswered++;
     try {
       return await request;
     } catch (error) {
@@ -214,6 +220,7 @@ export class Session {
       if (error instanceof pg.DatabaseError) throw error;
       throw new Error(`the connection to the server was lost (${messageOf(this.lost ?? error)})`);
     } finally {
+      this.unanswered--;
       clearTimeout(watchdog);
     }
   }
