@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { attempt, UsageError } from '../errors.js';
 import { isWritable } from '../files.js';
-import { anotherRunMessage } from './lock.js';
+import { anotherRunMessage, lockCluster } from './lock.js';
 import { isServing, readPidFile } from './pid-file.js';
 import { isStillRunning, markerOf } from './processes.js';
 import type { Runtime } from './runtime.js';
@@ -12,25 +12,43 @@ import { removeToolOutput, toolOutputOfRun } from './tool-output.js';
 import { JOURNAL_FILE, type Journal, undo, WORKSPACE_PREFIX, workspaceRoots } from './workspace.js';
 
 const SECOND_LOOK_MS = 200;
+const MARKER = /^(\d+):(\d*):(.*)$/;
 
 /** Stops the servers and removes the files that a killed run left on these clusters. */
 export async function tidyAfterKilledRuns(runtime: Runtime, dataDirs: string[]): Promise<void> {
   const markers = new Set([...dataDirs.flatMap(markerOfServer), ...markersOfWorkspaces(dataDirs)]);
   markers.delete(runtime.workspace.marker);
   for (const marker of markers) {
-    const [, pid, startTime = '', path = ''] = /^(\d+):(\d*):(.*)$/.exec(marker) ?? [];
+    const [, pid, startTime = ''] = MARKER.exec(marker) ?? [];
     if (isStillRunning({ pid: Number(pid), startTime })) throw new UsageError(anotherRunMessage(dataDirs.join(' or ')));
     runtime.progress({ type: 'step', message: 'tidying up after a run that was killed' });
-    const journal = readJournal(path);
-    const isRestarted = dataDirs.some((dataDir) => serverOf(dataDir) && markerOfServer(dataDir).length === 0);
-    await stopEverythingMarked(marker);
-    // For a moment in each exec, a process shows no environment and so no mark.
-    await sleep(SECOND_LOOK_MS);
-    await stopEverythingMarked(marker);
-    for (const dataDir of dataDirs) removeToolOutput(dataDir, toolOutputOfRun(dataDir, path, journal?.toolRun));
-    // If the owner has started the cluster since, the files that we saved are out of date.
-    if (journal) undo(path, isRestarted ? { ...journal, originals: {} } : journal);
+    await tidyAfter(marker, dataDirs);
   }
+}
+
+/** The same for one run that is known to be dead, on the clusters that it had claimed. */
+export async function tidyAfterKilledRun(marker: string): Promise<void> {
+  const dataDirs = readJournal(workspaceOf(marker))?.dataDirs ?? [];
+  const releases = await Promise.all(dataDirs.map(lockCluster));
+  await tidyAfter(marker, dataDirs);
+  for (const release of releases) release();
+}
+
+async function tidyAfter(marker: string, dataDirs: string[]): Promise<void> {
+  const path = workspaceOf(marker);
+  const journal = readJournal(path);
+  const isRestarted = dataDirs.some((dataDir) => serverOf(dataDir) && markerOfServer(dataDir).length === 0);
+  await stopEverythingMarked(marker);
+  // For a moment in each exec, a process shows no environment and so no mark.
+  await sleep(SECOND_LOOK_MS);
+  await stopEverythingMarked(marker);
+  for (const dataDir of dataDirs) removeToolOutput(dataDir, toolOutputOfRun(dataDir, path, journal?.toolRun));
+  // If the owner has started the cluster since, the files that we saved are out of date.
+  if (journal) undo(path, isRestarted ? { ...journal, originals: {} } : journal);
+}
+
+function workspaceOf(marker: string): string {
+  return MARKER.exec(marker)?.[3] ?? '';
 }
 
 function serverOf(dataDir: string): number | undefined {
