@@ -4,10 +4,10 @@ import { problemsOf } from './errors.js';
 import { fixFolderProblems, writeFixes } from './fixes/write.js';
 import type { CheckOptions } from './options.js';
 import type { Report } from './report/types.js';
-import { runInWorker } from './run/as-owner.js';
 import { resolveSettings } from './run/resolve-options.js';
 import { emptyReport } from './run/results.js';
 import { runCheck } from './run/run-check.js';
+import { runInWorker } from './run/worker.js';
 
 export type { CheckOptions, ProgressEvent } from './options.js';
 export type * from './report/types.js';
@@ -29,7 +29,7 @@ export async function checkUpgrade(options: CheckOptions): Promise<Report> {
   let report: Report;
   try {
     const settings = resolveSettings(withLists(options), fixFolderProblems(options.fixDir));
-    const result = await (isRoot()
+    const result = await (isRoot() || settings.timeoutSeconds !== undefined
       ? runInWorker(fileURLToPath(new URL('./cli.cjs', import.meta.url)), settings, { signal, onProgress })
       : runCheck(settings, { signal, onProgress }));
     report = writeFixes(settings.fixDir, result);

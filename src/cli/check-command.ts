@@ -7,10 +7,11 @@ import { fixFolderProblems, writeFixes } from '../fixes/write.js';
 import type { Settings } from '../model/run-options.js';
 import type { Report } from '../report/types.js';
 import { withProblem } from '../report/verdict.js';
-import { runAsOwner, runInWorker } from '../run/as-owner.js';
+import { runAsOwner } from '../run/as-owner.js';
 import { type RawOptions, resolveSettings } from '../run/resolve-options.js';
 import { emptyReport } from '../run/results.js';
-import { type Hooks, type RunResult, runCheck } from '../run/run-check.js';
+import type { Hooks, RunResult } from '../run/run-check.js';
+import { runInWorker } from '../run/worker.js';
 import { VERSION } from '../version.js';
 import { startWaivers } from '../waivers/file.js';
 import { type Arguments, isBareCall, parseArguments, strayWord } from './arguments.js';
@@ -52,8 +53,8 @@ export async function checkCommand(argv: string[], signal: AbortSignal): Promise
 }
 
 function run(settings: Settings, hooks: Hooks, writesFiles: boolean): Promise<RunResult> {
-  if (!isRoot()) return runCheck(settings, hooks);
-  return writesFiles ? runInWorker(process.argv[1] ?? '', settings, hooks) : runAsOwner(settings, hooks);
+  const needsWorker = settings.timeoutSeconds !== undefined || (isRoot() && writesFiles);
+  return needsWorker ? runInWorker(process.argv[1] ?? '', settings, hooks) : runAsOwner(settings, hooks);
 }
 
 function optionsOf({ text, all, list, has }: Arguments): RawOptions {

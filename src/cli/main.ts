@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import { serveAsKeeper } from '../cluster/seal/keeper-process.js';
 import { KEEPER_VARIABLE } from '../cluster/seal/ways.js';
 import { messageOf, problemsOf } from '../errors.js';
-import { serveAsWorker, WORKER_VARIABLE } from '../run/as-owner.js';
+import { serveAsWorker, WORKER_VARIABLE } from '../run/worker.js';
 import { checkCommand } from './check-command.js';
 import { bashCompletion, helpText, manPage } from './manuals.js';
 import { SUBCOMMANDS } from './option-table.js';

@@ -2,7 +2,7 @@ import { clusterState } from '../checks/cluster-state.js';
 import { CHECKS } from '../checks/index.js';
 import { isUsable } from '../cluster/cluster.js';
 import { areSamePrograms } from '../cluster/installation.js';
-import { following, type Runtime } from '../cluster/runtime.js';
+import type { Runtime } from '../cluster/runtime.js';
 import { Workspace } from '../cluster/workspace.js';
 import { messageOf, problemsOf, UsageError } from '../errors.js';
 import { type FixScripts, planFixes } from '../fixes/plan.js';
@@ -20,13 +20,17 @@ import { planTwin, rehearse, type TwinPlan } from './rehearse.js';
 import { buildReport, emptyReport } from './results.js';
 import { scan } from './scan.js';
 import { withServers } from './servers.js';
+import { boundedSignal } from './time-limit.js';
 
 export interface RunResult {
   report: Report;
   fixes?: FixScripts;
 }
 
-export type Hooks = Pick<CheckOptions, 'signal' | 'onProgress'>;
+export interface Hooks extends Pick<CheckOptions, 'signal' | 'onProgress'> {
+  /** Gets the mark by which another process can tidy up, should this one be killed. */
+  onMarker?: (marker: string) => void;
+}
 
 /** One whole run, as the user that this process is. Whatever happens, it cleans up and returns a report. */
 export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunResult> {
@@ -41,6 +45,8 @@ export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunRes
     if (process.platform !== 'linux')
       throw new UsageError('lt_upgrade_check runs on Linux only: it needs /proc to tell its own servers from others.');
     workspace = new Workspace();
+    workspace.record({});
+    hooks.onMarker?.(workspace.marker);
     const runtime: Runtime = { signal, workspace, progress: (event) => hooks.onProgress?.(event) };
     const upgrade = await prepare(settings, runtime, (unlock) => releases.push(unlock));
     problems.push(...[upgrade.old.installation, upgrade.newInstallation].flatMap(({ doubt }) => doubt ?? []));
@@ -59,26 +65,6 @@ export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunRes
     ...result,
     report: begun ? buildReport(begun.upgrade, begun.ledger, problems, startedAt) : emptyReport(problems, startedAt),
   };
-}
-
-function boundedSignal(
-  timeoutSeconds: number | undefined,
-  outer?: AbortSignal,
-): { signal: AbortSignal; release: () => void } {
-  const { controller, release: unfollow } = following(...(outer ? [outer] : []));
-  const timeOut = (): void =>
-    controller.abort(
-      new Error(
-        `The run timed out after the ${timeoutSeconds} s of --timeout. Allow more time, or see what hangs with -v.`,
-      ),
-    );
-  const timer = timeoutSeconds === undefined ? undefined : setTimeout(timeOut, timeoutSeconds * 1000);
-  const release = (): void => {
-    clearTimeout(timer);
-    unfollow();
-    controller.abort();
-  };
-  return { signal: controller.signal, release };
 }
 
 function isReady({ old, new: target }: Upgrade): boolean {

@@ -19,8 +19,11 @@ const childrenOf = (pid) =>
     .filter(({ parent }) => parent === pid)
     .map((child) => child.pid);
 
+/** A run with a time-out has a worker, which starts the tool. */
 const toolsOf = (pid) =>
-  childrenOf(pid).filter((child) => attempt(() => readFileSync(`/proc/${child}/comm`, 'utf8'))?.includes('_upgrade'));
+  [pid, ...childrenOf(pid)]
+    .flatMap(childrenOf)
+    .filter((child) => attempt(() => readFileSync(`/proc/${child}/comm`, 'utf8'))?.includes('_upgrade'));
 
 const FAULTS = {
   'a server that dies in mid-scan': {
