@@ -24,16 +24,35 @@ function isSameProblem(failure: Failure, known: Draft): boolean {
   if (explains === 'its message') return message.startsWith(known.subject ?? '\0');
   if (explains instanceof RegExp) return explains.test(message);
   const isSameObject = known.object === failure.object || known.object?.startsWith(`${failure.object}.`);
-  const isNamed = mentions(message, known.subject);
+  const isNamed = (): boolean => mentions(message, known.subject);
   // One object may have two faults.
-  if (isSameObject) return restoreError?.test(message) ?? (isNamed || (stage === 'stops-upgrade' && !known.subject));
-  return (explains === 'its users' || failure.objectType === UNNAMED_ENTRY) && isNamed;
+  if (isSameObject) return restoreError?.test(message) ?? (isNamed() || (stage === 'stops-upgrade' && !known.subject));
+  return (explains === 'its users' || failure.objectType === UNNAMED_ENTRY) && isNamed();
+}
+
+/** The findings that may be the same problem as a failure, so that thousands are not each held against thousands. */
+function indexOf(earlier: Draft[]): (failure: Failure) => Draft[] {
+  const withOwners = earlier.flatMap((known) =>
+    (known.object ?? '').split('.').map((_, at, parts) => ({ owner: parts.slice(0, at + 1).join('.'), known })),
+  );
+  const byOwner = groupBy(withOwners, ({ owner }) => owner);
+  const outsideCode = earlier.filter(({ line }) => line === undefined);
+  const ofAnyObject = outsideCode.filter(({ kind }) => (KINDS[kind].explains ?? 'nothing') !== 'nothing');
+  const alike = [...groupBy(ofAnyObject, (it) => [it.kind, it.severity, it.database, it.subject].join('\0')).values()];
+  const samples = alike.map((group) => ({ group, sample: { ...group[0], object: '\0' } }));
+  return (failure) => {
+    const own = byOwner.get(failure.object ?? '')?.map(({ known }) => known) ?? [];
+    if (failure.kind !== 'restore-fails') return own;
+    if (failure.objectType === UNNAMED_ENTRY) return outsideCode;
+    return unique([...own, ...samples.flatMap(({ group, sample }) => (isSameProblem(failure, sample) ? group : []))]);
+  };
 }
 
 /** Leaves out what another check has found, and lists a missing thing that several objects need only once. */
 export function newRootCauses(failures: Failure[], earlier: Draft[]): Draft[] {
+  const candidatesFor = indexOf(earlier);
   const fresh = failures.filter((failure) => {
-    const same = earlier.filter((known) => isSameProblem(failure, known));
+    const same = candidatesFor(failure).filter((known) => isSameProblem(failure, known));
     for (const finding of same) confirm(finding, REHEARSAL_ID);
     const [finding] = same;
     if (finding && failure.related?.length) finding.related = unique([...(finding.related ?? []), ...failure.related]);
