@@ -28,10 +28,9 @@ export const afterwards: Check = {
     const indexes = reindexing.flatMap(({ database, related = [] }) =>
       related.map((index) => `${database}: rebuild the ${index}`),
     );
+    const blockers = earlier.filter(({ kind }) => kind === 'blocks-update');
     const isBlocked = ({ database, subject }: Draft): boolean =>
-      earlier.some(
-        (other) => other.kind === 'blocks-update' && other.database === database && other.subject === subject,
-      );
+      blockers.some((other) => other.database === database && other.subject === subject);
     const steps = [
       majorsOf(servers).to >= 18
         ? 'run ANALYZE for the statistics that the upgrade does not copy'

@@ -64,9 +64,8 @@ export async function judgeWithoutTwin(servers: Servers, found: Draft[], earlier
     earlier,
   );
   for (const finding of byVersion) provisional.add(finding);
-  const isKnown = ({ kind, object }: Draft): boolean =>
-    kind === 'password-meets-scram' &&
-    earlier.some((other) => other.kind === 'md5-password' && other.object === object);
+  const lockedOut = new Set(earlier.flatMap(({ kind, object }) => (kind === 'md5-password' ? [object] : [])));
+  const isKnown = ({ kind, object }: Draft): boolean => kind === 'password-meets-scram' && lockedOut.has(object);
   const trees = [...databases].map(([name, { columns }]) => storedTrees(servers, name, columns));
   const findings = [
     ...found.filter((finding) => !isKnown(finding)),

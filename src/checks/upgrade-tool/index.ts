@@ -6,7 +6,7 @@ import { lastWords } from '../../cluster/programs.js';
 import { confirm, type Draft, isComplainedOf } from '../../model/draft.js';
 import type { Check } from '../check.js';
 import { diagnose } from './diagnosis.js';
-import { findingOfItem } from './known-findings.js';
+import { findingsOfItems } from './known-findings.js';
 import { complaintIn, itemsIn, paragraphAbout, type ReportedItem, warningsIn } from './output.js';
 import { runUpgradeTool } from './run-tool.js';
 import { judgeSocketFolder } from './socket-folder.js';
@@ -44,7 +44,7 @@ export const upgradeTool: Check = {
     const items = [...run.files]
       .filter(([name]) => name.endsWith('.txt'))
       .flatMap(([name, text]) => itemsIn(name, text));
-    const knownItems = items.map((item) => findingOfItem(item, earlier));
+    const knownItems = findingsOfItems(items, earlier);
     const known =
       items.length > 0
         ? knownItems.flatMap((finding) => finding ?? [])
