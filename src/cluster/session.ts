@@ -1,7 +1,15 @@
 import pg from 'pg';
 import { codeOf, messageOf } from '../errors.js';
 import { namedAsWritten } from '../sql/result-names.js';
-import { cancelQuery, describeOnly, holdWrites, loginOptions, readWithoutStacks, replaceStartup, socketFor } from './driver.js';
+import {
+  cancelQuery,
+  describeOnly,
+  holdWrites,
+  loginOptions,
+  readWithoutStacks,
+  replaceStartup,
+  socketFor,
+} from './driver.js';
 import type { DatabaseName, Endpoint } from './endpoint.js';
 import { imposedOn } from './imposed-settings.js';
 import type { Runtime } from './runtime.js';

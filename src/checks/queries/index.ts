@@ -115,5 +115,8 @@ function resultOf({ old, newInstallation }: Upgrade, collection: Collection, isA
   const summary = [summaryOf(collection, isAnalysed), ...collection.omissions.summaries, stateOf(old).note]
     .filter(Boolean)
     .join('; ');
-  return { findings: [...findingsIn(collection), ...collection.omissions.findings, ...unreadView(stateOf(old))], summary };
+  return {
+    findings: [...findingsIn(collection), ...collection.omissions.findings, ...unreadView(stateOf(old))],
+    summary,
+  };
 }
