@@ -1,5 +1,7 @@
 // The old authentication file as the new server reads it, and each MD5 password against the rule that will meet it.
+
 import { readFileSync, writeFileSync } from 'node:fs';
+import { membershipsWith } from '../../catalog/memberships.js';
 import { findHbaFile } from '../../cluster/hba.js';
 import { type HbaLine, readHbaLines } from '../../cluster/hba-lines.js';
 import type { Server } from '../../cluster/login.js';
@@ -32,7 +34,7 @@ const HAS_MD5_LOGIN = `rolcanlogin and rolpassword like 'md5%'`;
 const MD5_LOGINS = `
   with recursive belongs(name, holder) as (
     select rolname::text, oid from pg_authid where oid = any($1)
-    union select name, member from belongs, lateral (select member from pg_auth_members where roleid = holder offset 0) m)
+    union select name, member from belongs, ${membershipsWith('roleid', 'holder')})
   select rolname as name, array_remove(array_agg(b.name), null) as groups from pg_authid left join belongs b on holder = oid
    where ${HAS_MD5_LOGIN} group by 1 order by 1`;
 

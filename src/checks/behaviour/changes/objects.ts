@@ -1,30 +1,30 @@
 // Changes whose users are roles, triggers and the like, which a query finds.
+import { membershipsWith } from '../../../catalog/memberships.js';
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
 import type { ObjectChange } from '../change.js';
 
 const ADDRESS = (alias: string): string => `${alias}.tableoid as "classId", ${alias}.oid as "objectId"`;
+/** IS TRUE has a subquery hashed. As a join it is run for each role, if the statistics know of no user's role yet. */
 const roles = (condition: string): string =>
-  `select ${ADDRESS('r')} from pg_authid r where r.oid >= ${FIRST_USER_OID} and not r.rolsuper and ${condition}`;
+  `select ${ADDRESS('r')} from pg_authid r where r.oid >= ${FIRST_USER_OID} and not r.rolsuper and (${condition}) is true`;
 
 // pg_has_role takes time by the square of a role's memberships, so these follow pg_auth_members themselves.
-const memberships = (condition: string): string =>
-  `lateral (select * from pg_auth_members where ${condition} offset 0) m`;
-
 const MEMBERS_THAT_DO_NOT_INHERIT = `
   with recursive belongs(predefined, holder, has_powers) as (
     select oid, oid, true from pg_authid where rolname::text ~ '^pg_(read_all_s|stat_scan|(read|write|execute)_server)'
     union select predefined, m.member, has_powers and (select rolinherit from pg_authid where oid = m.member)
-      from belongs, ${memberships('roleid = holder')})
+      from belongs, ${membershipsWith('roleid', 'holder')})
   select holder from belongs group by predefined, holder having not bool_or(has_powers)`;
 
 /** Such a role is a member of all the others, so nobody is followed while another role has no member. */
 const ADMIN_OF_ALL = `
   with recursive plain as (select oid, rolcreaterole from pg_authid where oid >= ${FIRST_USER_OID} and not rolsuper),
-  memberless as (select oid from plain where not exists (select from pg_auth_members where roleid = plain.oid) limit 2),
+  memberless as (select oid from plain where oid not in (select roleid from pg_auth_members) limit 2),
   holds(holder, held, is_admin) as (
     select oid, oid, false from plain where rolcreaterole and oid = all (select oid from memberless)
-    union select holder, m.roleid, m.admin_option from holds, ${memberships('member = held')})
-  select holder from holds join plain on plain.oid = held where is_admin group by holder having count(*) = (select count(*) - 1 from plain)`;
+    union select holder, m.roleid, m.admin_option from holds, ${membershipsWith('member', 'held')})
+  select holder from holds where is_admin and held >= ${FIRST_USER_OID} and not (select rolsuper from pg_authid where oid = held)
+   group by holder having count(*) = (select count(*) - 1 from plain)`;
 
 const MANAGERS_OF_MEMBERS = `
   select grantor from pg_auth_members where grantor not in (member, roleid)
@@ -69,7 +69,7 @@ export const OBJECT_CHANGES: ObjectChange[] = [
     since: 15,
     trial: OWN_ROLE_TRIAL,
     users: roles(`r.rolcanlogin and not r.rolcreaterole
-      and exists (select from pg_auth_members where roleid = r.oid and grantor = r.oid)`),
+      and r.oid in (select roleid from pg_auth_members where grantor = roleid)`),
     message: 'A login role can no longer grant or revoke membership in itself, as this one has done.',
     remedy: 'give ADMIN OPTION on it to the role that is to manage its members.',
   },
