@@ -80,39 +80,41 @@ test(
   },
 );
 
-test(
-  "an extension's own code is left to its maker, if its update works and replaces what fails",
-  needs('16 17'),
-  (t) => {
-    const pair = Pair.create(t, { versions: '16 17' });
-    const routine = (name, value) =>
-      `create or replace function ${name}() returns bigint language plpgsql as $$ begin return (select ${value}); end $$;`;
-    const [doomed, mended] = ['checkpoints_timed from pg_stat_bgwriter', 'num_timed from pg_stat_checkpointer'];
-    const listing = (name) => routine(name, 'count(*) from pg_constraint');
-    const install = (create, update) => installExtension(t, pair, { create, update });
-    const kept = install(routine('renewed', doomed) + listing('listing'), routine('renewed', mended));
-    pair.onOld(`create extension ${kept}`);
-    const { findings, warnings } = pair.check().expect(0);
-    assert.deepEqual(warnings, []);
-    assert.match(
-      findings.flatMap(({ kind, related }) => (kind === 'in-extension' ? related : [])).join(),
-      /renewed\(\).*listing\(\)/,
-    );
-    assert.deepEqual(named(pair.check([], { rehearses: false }).expect(1).errors), ['removed-column public.renewed()']);
+test("an extension's own code is left to its maker, if its update works and mends what fails", needs('16 17'), (t) => {
+  const pair = Pair.create(t, { versions: '16 17' });
+  const routine = (name, value) =>
+    `create or replace function ${name}() returns bigint language plpgsql as $$ begin return (select ${value}); end $$;`;
+  const [doomed, mended] = ['checkpoints_timed from pg_stat_bgwriter', 'num_timed from pg_stat_checkpointer'];
+  const listing = (name) => routine(name, 'count(*) from pg_constraint');
+  const install = (create, update) => installExtension(t, pair, { create, update });
+  const kept = install(routine('renewed', doomed) + listing('listing'), routine('renewed', mended));
+  pair.onOld(`create extension ${kept}`);
+  const { findings, warnings } = pair.check().expect(0);
+  assert.deepEqual(warnings, []);
+  assert.match(
+    findings.flatMap(({ kind, related }) => (kind === 'in-extension' ? related : [])).join(),
+    /renewed\(\).*listing\(\)/,
+  );
+  assert.deepEqual(named(pair.check([], { rehearses: false }).expect(1).errors), ['removed-column public.renewed()']);
 
-    const neglected = install(routine('forgotten', doomed), 'select 1');
-    const broken = install(routine('unreached', doomed), `${routine('unreached', mended)} select 1 / 0`);
-    pair.onOld(`create extension ${neglected}; create extension ${broken}; ${listing('own_listing')}`);
-    const result = pair.check().expect(1);
-    assert.deepEqual(named(result.errors), ['removed-column public.forgotten()', 'removed-column public.unreached()']);
-    assert.deepEqual(named(result.warnings), [`breaks-on-update ${broken}`, 'changed-behaviour public.own_listing()']);
-    const works = (name) => `select ${name}() >= 0`;
-    assert.deepEqual(
-      pair.truths([
-        `alter extension ${kept} update; ${works('renewed')}`,
-        `alter extension ${neglected} update; ${works('forgotten')}`,
-      ]),
-      ['clean', 'breaks'],
-    );
-  },
-);
+  const neglected = install(
+    routine('forgotten', doomed) + routine('botched', doomed),
+    routine('botched', `1 + ${doomed}`),
+  );
+  const broken = install(routine('unreached', doomed), `${routine('unreached', mended)} select 1 / 0`);
+  pair.onOld(`create extension ${neglected}; create extension ${broken}; ${listing('own_listing')}`);
+  const result = pair.check().expect(1);
+  assert.deepEqual(
+    named(result.errors),
+    ['botched', 'forgotten', 'unreached'].map((name) => `removed-column public.${name}()`),
+  );
+  assert.deepEqual(named(result.warnings), [`breaks-on-update ${broken}`, 'changed-behaviour public.own_listing()']);
+  const works = (name) => `select ${name}() >= 0`;
+  assert.deepEqual(
+    pair.truths([
+      `alter extension ${kept} update; ${works('renewed')}`,
+      `alter extension ${neglected} update; ${works('forgotten')}`,
+    ]),
+    ['clean', 'breaks'],
+  );
+});

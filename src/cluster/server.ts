@@ -18,6 +18,8 @@ import { stopServer, waitUntil } from './shutdown.js';
 const START_LIMIT_MS = 300_000;
 const LOG_TAIL_CHARACTERS = 16_384;
 
+export class StartError extends Error {}
+
 export interface PrivateServer {
   address: Omit<Endpoint, 'user'>;
   stop: () => Promise<void>;
@@ -114,7 +116,7 @@ function startFailure(cluster: ClusterFiles, log: string): Error {
     );
   }
   const next = /No space left/.test(log) ? '. Make room there; TMPDIR chooses where our temporary files go.' : '';
-  return new Error(`the ${cluster.name} server would not start: ${reasonInLog(log)}${next}`);
+  return new StartError(`the ${cluster.name} server would not start: ${reasonInLog(log)}${next}`);
 }
 
 /** The cluster was cleanly shut down when we found it. If a server died in our hands, it is put back that way. */

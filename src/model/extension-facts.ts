@@ -4,6 +4,6 @@ export interface ExtensionFact {
   extension: string;
   /** Its update was tried on the twin, and refused. */
   isRefused?: boolean;
-  /** Set once its update has worked on the twin: its routines that this replaced or removed, as `signatureKey` has them. */
-  replaced?: Set<string>;
+  /** Set once its update has worked on the twin: its routines that failed before and no longer do, as `signatureKey` has them. */
+  mended?: Set<string>;
 }

@@ -8,8 +8,8 @@ import { count } from '../text.js';
 import type { Ledger } from './ledger.js';
 import { stageOf } from './stage.js';
 
-/** They judge only what the object itself does. The others find what happens to a user's index, grant or edit. */
-const CHECKS_OF_CODE = ['keywords', 'routine-bodies', 'hidden-objects', 'behaviour', 'rehearsal'];
+/** They judge only what the object itself does. The others find what happens to a user's call, index, grant or edit. */
+const CHECKS_OF_CODE = ['keywords', 'routine-bodies', 'behaviour', 'rehearsal'];
 const OF_THE_USER: Kind[] = ['not-carried-over', 'version-bound-value', 'breaks-on-update', 'fix-script-fails'];
 
 const keyOf = ({ database, extension }: Pick<Draft, 'database' | 'extension'>): string => `${database}\0${extension}`;
@@ -30,11 +30,11 @@ export function leaveToMakers(ledger: Ledger, known = ledger): void {
   }
 }
 
-/** An error goes only if the twin has shown that the update replaces the routine. */
+/** An error goes only if the twin has shown that the update mends the routine. */
 function isMakersAffair(draft: Draft, fact?: ExtensionFact): boolean {
   if (!fact || fact.isRefused || draft.isUnseen || OF_THE_USER.includes(draft.kind)) return false;
   if (draft.severity !== 'error') return draft.severity === 'warning';
-  return stageOf(draft, false) !== 'stops-upgrade' && Boolean(fact.replaced?.has(signatureKey(draft.object ?? '')));
+  return stageOf(draft, false) !== 'stops-upgrade' && Boolean(fact.mended?.has(signatureKey(draft.object ?? '')));
 }
 
 function noticeOf(drafts: [Draft, ...Draft[]]): Draft {
@@ -52,7 +52,7 @@ function noticeOf(drafts: [Draft, ...Draft[]]): Draft {
     objectType: 'extension',
     object: extension,
     message: needsUpdate
-      ? 'Some of its routines fail on the new server until it is updated. The update replaces them.'
+      ? 'Some of its routines fail on the new server until it is updated. The update mends them.'
       : `Its own code meets ${count(drafts.length, 'change')} of the new server. The new installation has a version of it for that server.`,
     remedy: needsUpdate
       ? 'run ALTER EXTENSION ... UPDATE before the application is let in.'

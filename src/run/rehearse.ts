@@ -48,9 +48,9 @@ export async function rehearse(
     // Only now, since it starts the real servers and so changes the files that were copied.
     besideDone = beside();
     const [trial, sharedSeconds] = await allFinished([tryUpgrade(files), secondsUntil(besideDone)]);
-    await requireTrueCopy(trial);
+    const checked = await requireTrueCopy(trial);
     checksHaveBegun = true;
-    await runTwinSteps({ ...trial, sharedSeconds }, ledger, rehearsal);
+    await runTwinSteps({ ...checked, sharedSeconds }, ledger, rehearsal);
     rehearsal.rehearsalSeconds = Math.round(performance.now() - startedAt) / 1000;
   } catch (error) {
     runtime.signal.throwIfAborted();

@@ -12,6 +12,7 @@ import { type Fragment, isUnder, type Span } from '../sql/program.js';
 import type { Failure } from './failures.js';
 
 export interface Restored extends Subject {
+  oldOid: number;
   newOid: number;
 }
 
@@ -63,11 +64,11 @@ async function compileFailures(
     const rejected = group.filter(({ newOid }) => errors.has(newOid));
     const brokenAlready = await before.validate(
       validator,
-      rejected.map(({ details }) => details.oid),
+      rejected.map(({ oldOid }) => oldOid),
     );
-    for (const { code, details, newOid } of rejected) {
+    for (const { code, oldOid, newOid } of rejected) {
       const error = errors.get(newOid);
-      if (error && !brokenAlready.has(details.oid)) failures.push(compileFailure(code, error, servers));
+      if (error && !brokenAlready.has(oldOid)) failures.push(compileFailure(code, error, servers));
     }
   }
   return failures;

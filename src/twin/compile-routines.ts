@@ -22,18 +22,27 @@ const BATCHES_IN_FLIGHT = 2;
 /** A session keeps what it has compiled, so with more than this each batch is compiled in one of its own. */
 const ROUTINES_A_SESSION = 1000;
 
-/** Compiles every routine of one of the twin's databases on its new side, and asks the old side about those that fail. */
-export async function compileRoutines(database: Database): Promise<Compiled> {
-  if ((await censusOf(database)).routines === 0) return { failures: [], routines: 0 };
-  return withoutDomainChecks(database, () => compileAll(database));
+export interface Selection {
+  /** As `signatureKey` has them. */
+  signatures: ReadonlySet<string>;
+  /** The bodies are those that the new side has now, as after an extension's update. */
+  areUpdated?: boolean;
 }
 
-async function compileAll(database: Database): Promise<Compiled> {
-  const { servers, session } = database;
-  const [validators, newOids] = await allFinished([
-    readValidators(session),
-    withSession(openDatabase(servers.runtime, servers.newServer.endpoint, database), readRoutineOids),
-  ]);
+/** Compiles the routines of one of the twin's databases on its new side, and asks the old side about those that fail. */
+export async function compileRoutines(database: Database, only?: Selection): Promise<Compiled> {
+  if ((await censusOf(database)).routines === 0) return { failures: [], routines: 0 };
+  const { runtime, newServer } = database.servers;
+  return withoutDomainChecks(database, () =>
+    withSession(openDatabase(runtime, newServer.endpoint, database), (session) =>
+      compileAll(database, { ...database, session, codeSession: session }, only),
+    ),
+  );
+}
+
+async function compileAll(database: Database, upgraded: Database, only?: Selection): Promise<Compiled> {
+  const [source, other] = only?.areUpdated ? [upgraded, database] : [database, upgraded];
+  const [validators, otherOids] = await allFinished([readValidators(database.session), readRoutineOids(other.session)]);
   const limit = pLimit(BATCHES_IN_FLIGHT);
   const running: Promise<Failure[]>[] = [];
   // A session is slow until it has read the tables' descriptions, so one that analyses statements is used again.
@@ -55,11 +64,14 @@ async function compileAll(database: Database): Promise<Compiled> {
   };
 
   try {
-    for await (const batch of subjectBatches(database)) {
+    for await (const batch of subjectBatches(source)) {
       const subjects = batch.flatMap((subject): Restored[] => {
         // A routine that is not there failed to restore, and has been reported for that.
-        const newOid = newOids.get(signatureKey(subject.code.stored.object));
-        return newOid ? [{ ...subject, newOid }] : [];
+        const signature = signatureKey(subject.code.stored.object);
+        const oid = only?.signatures.has(signature) === false ? undefined : otherOids.get(signature);
+        if (!oid) return [];
+        const [oldOid, newOid] = source === database ? [subject.details.oid, oid] : [oid, subject.details.oid];
+        return [{ ...subject, oldOid, newOid }];
       });
       routines += subjects.length;
       for (const [key, group] of groupBy(subjects, (subject) => `${subject.details.owner}\0${readingKey(subject)}`)) {

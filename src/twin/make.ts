@@ -1,4 +1,5 @@
-import { realpathSync, rmSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { realLockTable } from '../catalog/real-settings.js';
@@ -165,7 +166,7 @@ async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFi
 
 export async function removeTwin({ keeper }: KeptRuntime, folder: string): Promise<void> {
   await keeper.close();
-  rmSync(folder, { recursive: true, force: true });
+  await rm(folder, { recursive: true, force: true });
 }
 
 /** More jobs than the real upgrade has, unless that could change whether a lock table overflows. */

@@ -35,7 +35,7 @@ export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, fol
   let done = 0;
   const restoreOne = async (info: DatabaseInfo, through: string): Promise<void> => {
     const own = hasBegun(upgrade) && fileEnding(upgrade, `_dump_${info.oid}.custom`);
-    let isDumped = Boolean(own);
+    let isDumping = false;
     try {
       // A subscription that was restored would keep its database from being dropped.
       await inNew(through, (session) =>
@@ -44,19 +44,23 @@ export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, fol
           [info.nameBytes],
         ),
       );
+      isDumping = !own;
       const path = own || join(folder, `${info.oid}.custom`);
       const failures = await withDatabase(servers, info, {}, async (database) => {
         const failure = own ? undefined : await dumpSchema(database, path);
-        isDumped = !failure;
+        isDumping = false;
         if (failure && !failure.isBlocked) result.undumped.push({ database: info, words: failure.subject ?? '' });
         return failure ? [failure] : restoreSchema(database, path, through);
       });
       for (const failure of failures) result.failures.push({ ...failure, database: info.name });
     } catch (error) {
-      if (!isDumped) result.undumped.push({ database: info, words: messageOf(error) });
+      if (isDumping) result.undumped.push({ database: info, words: messageOf(error) });
       result.problems.push(`database ${info.name}: ${messageOf(error)}`);
     }
-    runtime.progress({ type: 'step', message: `restored ${++done} of ${left.length} databases past errors` });
+    runtime.progress({
+      type: 'step',
+      message: `restored ${Math.min(++done, left.length)} of ${left.length} databases past errors`,
+    });
   };
   // As in the upgrade, the others are restored through template1, so it goes first.
   const first = left.find(({ name }) => name === 'template1');
@@ -65,11 +69,19 @@ export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, fol
   const limit = pLimit(concurrencyOf(settings));
   const others = left.filter((info) => info !== first && (hasTemplate || info.name !== 'postgres'));
   await Promise.all(others.map((info) => limit(() => restoreOne(info, hasTemplate ? 'template1' : 'postgres'))));
+  // The dumps share one lock table, so the one that fills it makes its neighbours fail too.
+  const starved = others.filter(({ name }) => result.failures.some((it) => it.database === name && isOutOfLocks(it)));
+  for (const info of starved.length > 1 ? starved : []) {
+    result.failures = result.failures.filter(({ database }) => database !== info.name);
+    await restoreOne(info, hasTemplate ? 'template1' : 'postgres');
+  }
   runtime.signal.throwIfAborted();
   // A cause that several databases share takes its id from the first, whichever was restored sooner.
   result.failures.sort((left, right) => compareText(left.database, right.database));
   return result;
 }
+
+const isOutOfLocks = ({ subject }: Failure): boolean => Boolean(subject?.includes('out of shared memory'));
 
 function wasRestored(upgrade: TwinUpgrade, { oid }: DatabaseInfo): boolean {
   const log = logOf(upgrade, `_dump_${oid}.log`);

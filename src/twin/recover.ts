@@ -6,7 +6,7 @@ import { readControlData } from '../cluster/control-data.js';
 import { openPrivately, type Server } from '../cluster/login.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import type { Runtime } from '../cluster/runtime.js';
-import { asServerOptions } from '../cluster/server.js';
+import { asServerOptions, StartError } from '../cluster/server.js';
 import { withSession } from '../cluster/session.js';
 import { messageOf } from '../errors.js';
 import type { Side } from './copy-cluster.js';
@@ -40,7 +40,9 @@ export async function recover(
     await requireNeededFiles(runtime, server, cluster, side).finally(server.close);
   } catch (error) {
     runtime.signal.throwIfAborted();
-    throw new OvertakenError(`the copy of the running server did not recover: ${messageOf(error)}`);
+    // A catalog that lacks its file shows only at a login, or later.
+    const reason = `the copy of the running server did not recover: ${messageOf(error)}`;
+    throw error instanceof StartError ? new NoTwinError(reason) : new OvertakenError(reason);
   }
   // Recovery has given each unlogged relation its first page.
   for (const { target, isEmptied } of side.manifest.files) {

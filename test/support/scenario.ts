@@ -26,7 +26,8 @@ function assertFound(pair, { check, args }, cases) {
   const result = pair.check([...args, ...(isRefused ? [] : WITHOUT_TOOL)]).expect(errors.length > 0 ? 1 : 0);
   assert.notEqual(result.check(check).status, 'skipped', `${check} ran`);
   const ofCheck = (findings) => findings.filter((finding) => finding.check === check);
-  assert.deepEqual(named(result.errors), errors.toSorted());
+  const unexpected = result.errors.filter((error) => !errors.includes(named([error])[0]));
+  assert.deepEqual(named(result.errors), errors.toSorted(), unexpected[0] && JSON.stringify(unexpected, null, 1));
   assert.deepEqual(ofCheck(result.errors), result.errors, `every error belongs to ${check}`);
   assert.deepEqual(named(ofCheck(result.warnings)), cases.flatMap(({ warnings = [] }) => warnings).toSorted());
   return result;

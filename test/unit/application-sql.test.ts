@@ -67,7 +67,7 @@ test('a script is cut where psql cuts it', async () => {
     'a.sql',
     String.raw`\set x 'a;b' \\ select ';' /* a; /* b; */ */, E'\';', "a;", a$b$c; -- don't
       do $f$ begin; $$ end $f$;
-      \copy t from stdin
+      \COPY t from stdin
       it's; data
 \.
       create rule r as on insert to t do (notify a; notify b);

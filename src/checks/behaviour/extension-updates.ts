@@ -10,9 +10,10 @@ import type { Draft } from '../../model/draft.js';
 import { quoteName } from '../../sql/quote.js';
 import { isBlocked } from '../../twin/blocked.js';
 import { applyEdits } from '../../twin/catalog-edits.js';
-import { compileRoutines } from '../../twin/compile-routines.js';
+import { compileRoutines, type Selection } from '../../twin/compile-routines.js';
 import { onCopy } from '../../twin/database-copy.js';
 import { FOR_STATEMENTS } from '../../twin/disarm.js';
+import type { Failure } from '../../twin/failures.js';
 import type { Twin } from '../../twin/twin.js';
 import type { Change, User } from './change.js';
 import { tallyOf } from './tally.js';
@@ -110,16 +111,28 @@ export async function breaksOnUpdate(
       return { ...outcome, indexes, isMentioned: mentions.length > 0, uncompiled };
     },
   );
-  for (const extension of extensions.filter((name) => !refusals.has(name) && !lackingRows.includes(name))) {
-    const own = replaced.filter((body) => body.extension === extension).map((body) => signatureKey(signatureOf(body)));
-    tallyOf(real.runtime).updatedExtensions.push({ database: info.name, extension, replaced: new Set(own) });
-  }
-  const failures = isMentioned
-    ? await onCopy(servers, info, async () => {
-        await onNewSide(servers, info, (session) => update(session, extensions, 'commit'));
-        return (await withDatabase(servers, info, {}, compileRoutines)).failures;
-      })
-    : [];
+  const failing = async (only?: Selection): Promise<Failure[]> =>
+    only?.signatures.size === 0
+      ? []
+      : (await withDatabase(servers, info, {}, (it) => compileRoutines(it, only))).failures;
+  const signaturesOf = (failures: Failure[]): Set<string> =>
+    new Set(failures.map(({ object = '' }) => signatureKey(object)));
+  const mended = signaturesOf(
+    await failing({ signatures: new Set(replaced.map((body) => signatureKey(signatureOf(body)))) }),
+  );
+  const failures =
+    isMentioned || mended.size > 0
+      ? await onCopy(servers, info, async () => {
+          await onNewSide(servers, info, (session) => update(session, extensions, 'commit'));
+          const left = (await failing({ signatures: mended, areUpdated: true })).filter(
+            ({ severity }) => severity === 'error',
+          );
+          for (const signature of signaturesOf(left)) mended.delete(signature);
+          return isMentioned ? failing() : [];
+        })
+      : [];
+  for (const extension of extensions.filter((name) => !refusals.has(name) && !lackingRows.includes(name)))
+    tallyOf(real.runtime).updatedExtensions.push({ database: info.name, extension, mended });
   const known = others.filter(({ database, severity }) => database === info.name && severity !== 'notice');
   const isNew = ({ object, line }: Draft): boolean =>
     !known.some((other) => other.object === object && other.line === line);

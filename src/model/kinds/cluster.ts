@@ -39,14 +39,22 @@ export const CLUSTER_KINDS = {
     toolFile: /^databases_/,
     toolComplaints: [[/invalid database/]],
   },
-  'template-flag': { title: 'template1 is not marked as a template', stage: 'stops-upgrade' },
+  'template-flag': {
+    title: 'template1 is not marked as a template',
+    stage: 'stops-upgrade',
+    restoreError: /cannot drop a template/,
+  },
   'line-break-in-name': { title: 'A database has a line break in its name', stage: 'stops-upgrade' },
   'role-in-new-cluster': {
     title: 'The new cluster already has a role',
     stage: 'stops-upgrade',
     toolComplaints: [[/Only the install user can be defined/]],
   },
-  'database-in-new-cluster': { title: 'The new cluster already has a database', stage: 'stops-upgrade' },
+  'database-in-new-cluster': {
+    title: 'The new cluster already has a database',
+    stage: 'stops-upgrade',
+    explains: /^database (OID \d+ is already in use|".*" already exists)/,
+  },
   'table-in-new-cluster': {
     title: 'The new cluster already has a table',
     stage: 'stops-upgrade',
@@ -55,6 +63,7 @@ export const CLUSTER_KINDS = {
   'tablespace-folder-exists': {
     title: 'A tablespace already has a folder for the new version',
     stage: 'stops-upgrade',
+    explains: /already in use as a tablespace/,
     toolComplaints: [[/tablespace directory already exists/]],
   },
   'same-catalog-version': {

@@ -130,7 +130,7 @@ export class ScriptReader implements LineReader {
     }
     const [whole = '\\', name = '', rest = ''] =
       /^\\([a-z_]*)((?:'[^']*'|"[^"]*"|[^\\])*)(?:\\\\)?/i.exec(line.slice(at, at + 10_000)) ?? [];
-    if (name === 'copy') {
+    if (name.toLowerCase() === 'copy') {
       const { text, hasData } = copyStatement(line.slice(at + '\\copy'.length), this.dialect);
       this.isInCopyData = hasData;
       this.report({ text, line: number });
