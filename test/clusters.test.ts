@@ -13,7 +13,7 @@ test('a configuration-only folder is followed to its data', needs(), (t) => {
   for (const name of readdirSync(pair.old.dataDir).filter((file) => /^(?!.*auto).*\.conf$/.test(file)))
     renameSync(join(pair.old.dataDir, name), join(etc, name));
   const { report, errors } = pair.check(['-d', etc]).expect(1);
-  assert.deepEqual([report.old.datadir, errors[0].confirmedBy], [pair.old.dataDir, ['upgrade-tool']]);
+  assert.deepEqual([report.old.datadir, errors[0].confirmedBy], [pair.old.dataDir, ['upgrade-tool', 'rehearsal']]);
   pair.new.configure(`data_directory = '${pair.old.dataDir}'`);
   assert.match(pair.check(['-d', etc]).expect(2).problems, /data_directory setting names/);
 });
@@ -48,7 +48,7 @@ test("a database's settings, encoding or name cannot mislead a query", needs('15
   assert.deepEqual(
     result.errors.map(({ kind, database }) => `${kind} ${database}`),
     [
-      ...['app', 'caf\ufffd', "host=x dbname='y' \\ 订单", 'legacy', 'win'].map((name) => `reserved-name ${name}`),
+      ...['app', 'caf\\xe9', "host=x dbname='y' \\ 订单", 'legacy', 'win'].map((name) => `reserved-name ${name}`),
       'session-role app',
     ],
   );

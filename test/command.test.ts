@@ -85,7 +85,7 @@ test('--only and --skip choose the checks, and the report shows what was skipped
     'storage',
     'upgrade-tool',
   ]);
-  const text = pair.run(['--skip', 'blockers', '--skip', 'upgrade-tool']).stdout;
+  const text = pair.run(['--skip', 'blockers', '--skip', 'upgrade-tool'], { rehearses: false }).stdout;
   assert.match(text, /^- blockers +skipped$/m);
   assert.match(text, /PASS: 0 errors, 0 warnings, \d+ checks skipped .*not proved: .*left out the rehearsal\n$/);
 });

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Endpoint } from '../cluster/endpoint.js';
 import type { Runtime } from '../cluster/runtime.js';
 import { Session, type SessionOptions, withSession } from '../cluster/session.js';
+import { codeOf } from '../errors.js';
 import type { Database, DatabaseInfo, Servers } from '../model/context.js';
 
 // Going through JSON reads the columns that only some versions have.
@@ -47,8 +48,20 @@ export function openDatabase(
   database: DatabaseInfo,
   options: SessionOptions = {},
 ): Promise<Session> {
-  const hasNoConversion = ['SQL_ASCII', 'MULE_INTERNAL'].includes(database.encoding);
+  const hasNoConversion = database.isUnconvertible || ['SQL_ASCII', 'MULE_INTERNAL'].includes(database.encoding);
   return Session.open(runtime, endpoint, database, { ...options, rawText: options.rawText || hasNoConversion });
+}
+
+export function isUnconvertible(error: unknown): boolean {
+  return ['22P05', '22021'].includes(codeOf(error) ?? '');
+}
+
+/** Some bytes of some encodings have no UTF-8 form. The work is then done again, on the text as it is stored. */
+export function withAnyText<Result>(info: DatabaseInfo, use: (info: DatabaseInfo) => Promise<Result>): Promise<Result> {
+  return use(info).catch((error: unknown) => {
+    if (!isUnconvertible(error)) throw error;
+    return use({ ...info, isUnconvertible: true });
+  });
 }
 
 /** Connects to a database of the old cluster for as long as `use` takes. */

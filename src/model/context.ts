@@ -65,4 +65,6 @@ export interface DatabaseInfo extends Locale {
   isTemplate: boolean;
   /** A DROP DATABASE was interrupted. */
   isInvalid: boolean;
+  /** Its catalogs have turned out to hold text with no UTF-8 form. */
+  isUnconvertible?: boolean;
 }

@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { withAnyText } from '../../catalog/databases.js';
 import { allFinished, groupBy } from '../../collections.js';
 import { concurrencyOf, type DatabaseInfo, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
@@ -88,7 +89,9 @@ export async function judgeOnTwin(twin: Twin, found: Draft[], earlier: Draft[]):
   });
   const inEach = async <Item>(use: (info: DatabaseInfo, notes: DatabaseNotes) => Promise<Item[]>): Promise<Item[]> => {
     const limit = pLimit(concurrencyOf(servers.settings));
-    return (await allFinished(databases.map(([info, notes]) => limit(() => use(info, notes))))).flat();
+    return (
+      await allFinished(databases.map(([info, notes]) => limit(() => withAnyText(info, (own) => use(own, notes)))))
+    ).flat();
   };
 
   // These three open and close template0, so they take turns.

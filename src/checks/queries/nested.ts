@@ -2,8 +2,10 @@
 // it when that code is mended or dropped, so such a statement is held against the code as it is now.
 import { readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
+import { isOff } from '../../catalog/real-settings.js';
 import { routineBatches, type StoredCode } from '../../catalog/routines.js';
-import { installationFolders } from '../../catalog/server-settings.js';
+import { databaseDefault, installationFolders } from '../../catalog/server-settings.js';
+import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { unique } from '../../collections.js';
 import { attempt } from '../../errors.js';
 import type { Database } from '../../model/context.js';
@@ -13,7 +15,13 @@ import { holdsMostOf, windowsOf } from './client-programs.js';
 import type { Form, Statement } from './statement.js';
 
 /** A query that these run comes from their caller. */
-const RUNS_AN_ARGUMENT = /^do .*\bexecute\b|\b(crosstab\d?|connectby|query_to_xml\w*|ts_stat|ts_rewrite) \(/i;
+const RUNS_AN_ARGUMENT = 'crosstab[0-9]?|connectby|query_to_xml[a-z_]*|ts_stat|ts_rewrite';
+const BUILDS_SQL = new RegExp(` (execute|${RUNS_AN_ARGUMENT}) `, 'i');
+const VIEW_THAT_RUNS_ONE = `
+  select from pg_rewrite where oid >= ${FIRST_USER_OID}
+     and ev_action::text ~ (select ':funcid (' || string_agg(oid::text, '|') || ') ' from pg_proc where proname ~ '^(${RUNS_AN_ARGUMENT})$') limit 1`;
+/** So few words may stand in an extension's code by chance. */
+const FEW_WORDS = 4;
 /** The query inside is remembered under the text of the whole. */
 const WRAPS_A_QUERY = /^(declare|copy|explain|prepare) /;
 
@@ -22,7 +30,7 @@ interface Suspect {
   form: Form;
   wording: string;
   holder?: StoredCode;
-  /** A user's routine builds SQL, and has the word that is at fault. */
+  /** A DO block, or a user's routine that builds SQL, has the word that is at fault. */
   mayBeBuilt?: boolean;
 }
 
@@ -42,8 +50,11 @@ export async function traceNested(database: Database, dialect: Dialect, statemen
     return [{ statement, form, wording: wordingOf(form.text, dialect).replace(/^ select /, ' ') }];
   });
   if (suspects.length === 0) return;
-  const buildsSql =
-    (await findHolders(database, dialect, suspects)) || statements.some(({ key }) => RUNS_AN_ARGUMENT.test(key));
+  const blocks = statements.filter(({ key, leftOutAs }) => key.startsWith('do ') && !leftOutAs);
+  const inBlocks = bareWordsOf(blocks.flatMap(({ forms }) => [...forms.values()].map(({ text }) => text)).join(' '));
+  // A DO block is not analysed as a routine is, so the statements inside it speak for it.
+  for (const suspect of suspects) suspect.mayBeBuilt = faultyWords(suspect.form).some((word) => inBlocks.has(word));
+  const buildsSql = (await findHolders(database, dialect, suspects)) || (await hasOtherBuilders(database, statements));
   const ofScripts = await findInScripts(
     database,
     suspects.filter(({ holder }) => !holder),
@@ -51,7 +62,8 @@ export async function traceNested(database: Database, dialect: Dialect, statemen
   for (const suspect of suspects) {
     const { statement, holder, mayBeBuilt } = suspect;
     const isSurelyNested = statement.runsBy.unplaced === undefined;
-    if (holder?.extension || ofScripts.has(suspect)) statement.leftOutAs = "an extension's own";
+    const isTelling = isSurelyNested || suspect.wording.trim().split(' ').length > FEW_WORDS;
+    if ((holder?.extension && isTelling) || ofScripts.has(suspect)) statement.leftOutAs = "an extension's own";
     else if (holder && isSurelyNested) statement.leftOutAs = 'part of a routine, which is judged as it is now';
     else if (holder)
       statement.doubt = `It may have run only inside ${holder.object}, which is judged as it is now: this server does not say.`;
@@ -70,8 +82,8 @@ async function findHolders({ session }: Database, dialect: Dialect, suspects: Su
       const text = routine.text ?? '';
       const isSql = /^(sql|plpgsql|plorasql)$/.test(routine.language);
       const wording = isSql ? wordingOf(text, dialect) : '';
-      const isBuilder = !routine.extension && (!isSql || routine.text === null || wording.includes(' execute '));
-      const bareWords = new Set(isBuilder ? foldCase(text).match(/(?<![\w"])\w+/g) : []);
+      const isBuilder = !routine.extension && (!isSql || routine.text === null || BUILDS_SQL.test(wording));
+      const bareWords = bareWordsOf(isBuilder ? text : '');
       buildsSql ||= isBuilder;
       for (const suspect of suspects) {
         if (suspect.wording.trim() !== '' && wording.includes(suspect.wording)) suspect.holder ??= routine;
@@ -80,6 +92,19 @@ async function findHolders({ session }: Database, dialect: Dialect, suspects: Su
     }
   }
   return buildsSql;
+}
+
+/** Whether SQL may come from a statement or a view that passes it on, or from DO blocks that are not remembered. */
+async function hasOtherBuilders({ session, servers, name }: Database, statements: Statement[]): Promise<boolean> {
+  return (
+    statements.some(({ key }) => BUILDS_SQL.test(key)) ||
+    isOff((await databaseDefault(servers.oldServer, name, 'pg_stat_statements.track_utility')) ?? 'on') ||
+    (await session.rows(VIEW_THAT_RUNS_ONE)).length > 0
+  );
+}
+
+function bareWordsOf(text: string): Set<string> {
+  return new Set(foldCase(text).match(/(?<![\w"])\w+/g));
 }
 
 function faultyWords({ text, causes }: Form): string[] {

@@ -5,14 +5,15 @@ import type { Statement } from './statement.js';
 const DEFINING_VERBS = wordSet('create alter drop comment grant revoke security reassign import');
 const MAKES_TEMPORARY = /^(create( or replace)?( global| local)?|select .* into) temp(orary)? /;
 const STORES_A_QUERY = /^(create (unlogged )?table|create materialized view) .* as |^select /;
-const DATE_OR_SERIAL = /\d[\d_]{3,}/g;
+const MAKES_A_RELATION = /^create (or replace )?(unlogged |materialized )?(table|view) |^select /;
+const DATE_OR_SERIAL = /\d[\d_]+/g;
 
 /** Marks the DDL that only statistics and logs hold, and that ran once. */
 export function leaveOutOneOffs(statements: Statement[]): void {
   const candidates = statements.filter((statement) => isDefinition(statement) && ranOnce(statement));
   // A job that creates a table for each day never sends the same text twice.
   const seriesOf = ({ database, key }: Statement): string =>
-    `${database}\0${key.startsWith('create table ') ? key.replace(DATE_OR_SERIAL, '0') : key}`;
+    `${database}\0${MAKES_A_RELATION.test(key) ? key.replace(DATE_OR_SERIAL, '0') : key}`;
   for (const [only, ...others] of groupBy(candidates, seriesOf).values())
     if (others.length === 0) only.leftOutAs = 'DDL that ran once';
 }

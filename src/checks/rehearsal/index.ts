@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { withDatabase } from '../../catalog/databases.js';
+import { withAnyText, withDatabase } from '../../catalog/databases.js';
 import { messageOf } from '../../errors.js';
 import { concurrencyOf, type Database } from '../../model/context.js';
 import { type Draft, labelOf } from '../../model/draft.js';
@@ -45,7 +45,7 @@ export const rehearsal: Check = {
     await Promise.all(
       databases.map((info) =>
         limit(async () => {
-          await withDatabase(servers, info, {}, examine).catch((error: unknown) =>
+          await withAnyText(info, (own) => withDatabase(servers, own, {}, examine)).catch((error: unknown) =>
             problems.push(`database ${info.name}: ${messageOf(error)}`),
           );
           runtime.progress({

@@ -102,3 +102,17 @@ test('a statement that a routine builds at run time is still a finding', needs('
     'warning: select buffers_backend from pg_stat_bgwriter',
   ]);
 });
+
+test('a statement that a view or a DO block runs, and a numbered series, are still findings', needs('15 17'), (t) => {
+  const block = 'do $$ begin perform (b).buffers_backend from (select w as b from pg_stat_bgwriter w) s; end $$;';
+  const pair = Pair.create(t, {
+    ...{ versions: '15 17', conf: TRACK_ALL },
+    sql: `create view feed as select query_to_xml('select checkpoints_req from pg_stat_bgwriter', true, true, ''); table feed;
+      ${block} ${block}
+      ${[41, 42].map((week) => `create unlogged table w_${week} as select checkpoints_timed from pg_stat_bgwriter;`).join('')}`,
+  });
+  const found = told(pair.check(['--only', 'queries,rehearsal'])).join('\n');
+  assert.match(found, /^warning: select checkpoints_req/m);
+  assert.match(found, /^error: select \(b\)\.buffers_backend/im);
+  assert.match(found, /^error: create unlogged table w_42/m);
+});
