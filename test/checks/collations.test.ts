@@ -18,7 +18,10 @@ scenario('collations and databases that need ICU, on a build without it', {
     'missing-collation with_icu',
   ],
   inspect: ({ errors }) =>
-    assert.deepEqual(errors.find(({ subject }) => subject === 'de-x-icu').related, ['table column public.titles.name']),
+    assert.deepEqual(errors.find(({ subject }) => subject === 'de-x-icu').related, [
+      'table column public.titles.name',
+      'view public.sorted',
+    ]),
   truth: 'upgrade-fails',
   fix: 'drop collation numeric_order; drop view sorted; alter table titles alter name type text collate "C"; drop database with_icu',
 });

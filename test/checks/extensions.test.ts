@@ -12,7 +12,7 @@ scenarios(
       errors: ['missing-library $libdir/adminpack'],
       warnings: ['missing-control-file adminpack'],
       inspect: ({ errors }) =>
-        assert.deepEqual([errors[0].extension, errors[0].confirmedBy], ['adminpack', ['upgrade-tool']]),
+        assert.deepEqual([errors[0].extension, errors[0].confirmedBy], ['adminpack', ['upgrade-tool', 'rehearsal']]),
       truth: 'check-fails',
       probe: `select 'a=>1'::hstore`,
       fix: 'drop extension adminpack',

@@ -59,7 +59,8 @@ scenarios(
 
 scenarios(
   'built-ins from 13 to 17',
-  { check, versions: '13 17' },
+  // The twin would settle what the rule can only warn of.
+  { check, versions: '13 17', rehearses: false },
   {
     'privileges granted or revoked on what is removed': {
       sql: `

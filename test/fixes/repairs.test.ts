@@ -23,7 +23,7 @@ function fixes(versions, cases) {
     const before = pair.fingerprint();
     const { script, findings } = checkWithScripts(pair).expect(1);
     pair.assertLeftAsFound(before);
-    assert.doesNotMatch(script('before.sql'), /^-- DECIDE/m);
+    assert.deepEqual(script('before.sql').match(/^-- DECIDE.*(\n--.*)*/gm), null);
     pair.old.whileRunning(() => {
       assert.equal(dumpOf(pair.old), schema, 'nothing was run');
       for (const file of ['before.sql', 'before.sql', 'undo.sql', 'undo.sql']) mustRun(pair.old, script(file));

@@ -4,7 +4,6 @@ import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { AS_OWNER, ownedFolder } from '../../scripts/lab.js';
-import { authenticationMethods } from '../../src/cluster/hba.js';
 import { named, needs, Pair } from '../support/pair.js';
 
 const ORDERS = 'create role shop; create table orders (n int primary key); insert into orders values (1)';
@@ -66,7 +65,10 @@ test("the initdb line has the old cluster's logins and locales, whatever the she
   const initdbCommand = advised();
   const env = { ...pair.new.env, LANG: 'C.UTF-8', LC_MONETARY: 'C' };
   execFileSync('sh', ['-c', `${initdbCommand} --no-sync`], { ...AS_OWNER, cwd: '/', env, stdio: 'pipe' });
-  assert.deepEqual(new Set(authenticationMethods(pair.new.file('hba'))), new Set(['peer', 'md5']));
+  assert.deepEqual(
+    new Set(readFileSync(pair.new.file('hba'), 'utf8').match(/(?<=^(local|host) .*\s)\w+$/gm)),
+    new Set(['peer', 'md5']),
+  );
   const settings = readFileSync(pair.new.file('settings'), 'utf8');
   assert.match(settings, /^lc_monetary = 'C.UTF-8'/m);
   assert.match(settings, /^lc_time = '?C'?\s/m);

@@ -16,13 +16,13 @@ test('authentication rules keep their places through comments, continuations, CR
     '# one\r\nlocal all \\\r\n@staff peer # two\r\n\r\ninclude_dir more\ninclude_if_exists gone\nlocal all all trust',
   );
   assert.deepEqual(
-    readHbaLines(join(folder, 'hba')).map(({ file, line, text }) => `${relative(folder, file)}:${line} ${text}`),
+    readHbaLines(join(folder, 'hba'), 16).map(({ file, line, text }) => `${relative(folder, file)}:${line} ${text}`),
     [`hba:2 local all @${folder}/staff peer`, 'more/a.conf:1 local "a#b" all md5', 'hba:7 local all all trust'],
   );
   writeFileSync(join(folder, 'staff'), 'ann "b c", # who\n@more/late\n');
   writeFileSync(join(folder, 'more/late'), 'dan');
   assert.equal(
-    flattenedAuthentication(join(folder, 'hba')),
+    flattenedAuthentication(join(folder, 'hba'), 16),
     'local all ann,"b c",dan peer\nlocal "a#b" all md5\nlocal all all trust\n',
   );
 });

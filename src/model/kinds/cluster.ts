@@ -69,6 +69,7 @@ export const CLUSTER_KINDS = {
   'same-catalog-version': {
     title: 'Tablespaces cannot be upgraded within one catalog version',
     stage: 'stops-upgrade',
+    explains: /already in use as a tablespace/,
     toolComplaints: [[/same system catalog version/]],
   },
   'replication-setting': {

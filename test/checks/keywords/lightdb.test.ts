@@ -33,7 +33,7 @@ test(
         .check()
         .expect(1)
         .errors.map(({ object, confirmedBy }) => [object, confirmedBy]),
-      [['public.hooks.fn', ['upgrade-tool']]],
+      [['public.hooks.fn', ['upgrade-tool', 'rehearsal']]],
     );
     assert.deepEqual(named(pair.check(['--only', 'upgrade-tool']).expect(1).errors), ['refused public.hooks.fn']);
     pair.onOld('drop table hooks');
