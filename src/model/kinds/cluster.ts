@@ -42,7 +42,7 @@ export const CLUSTER_KINDS = {
   'template-flag': {
     title: 'template1 is not marked as a template',
     stage: 'stops-upgrade',
-    restoreError: /cannot drop a template/,
+    restoreError: /cannot drop a template|already exists/,
   },
   'line-break-in-name': { title: 'A database has a line break in its name', stage: 'stops-upgrade' },
   'role-in-new-cluster': {
