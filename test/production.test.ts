@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { assertStoredIds } from './released/ids.js';
 import { named, needs } from './support/pair.js';
 import { PRODUCTION, Production } from './support/production.js';
 
@@ -25,6 +26,7 @@ test(
     const before = pair.fingerprint();
     const stopped = pair.check();
     assertPasses(stopped, true);
+    assertStoredIds('production', stopped, pair);
     assert.match(stopped.check('stored-rows').summary, /^tested \d+ objects on \d+ rows of \d+ tables$/);
     assert.doesNotMatch(stopped.check('behaviour').summary, /not looked at/);
     pair.assertLeftAsFound(before);

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { bindirsOf, needs, Pair, runCommand } from '../support/pair.js';
+import { assertStoredIds } from './ids.js';
 
 const stored = (name) => fileURLToPath(new URL(name, import.meta.url));
 const report = JSON.parse(readFileSync(stored('report-1.json'), 'utf8'));
@@ -12,6 +13,7 @@ const findings = report.checks.flatMap((check) => check.findings);
 test('every finding of a stored report keeps its id, and its stored waiver still holds', needs('15 17'), (t) => {
   const pair = Pair.create(t, { versions: '15 17', sql: readFileSync(stored('cluster.sql'), 'utf8') });
   const today = pair.check(['--rehearse', '--waivers', stored('waivers-1.json')]);
+  assertStoredIds('released', today, pair);
   const byId = new Map(today.findings.map((finding) => [finding.id, finding]));
   assert.deepEqual(
     findings.map(({ id }) => [id, byId.get(id)?.kind, Boolean(byId.get(id)?.waiver)]),
