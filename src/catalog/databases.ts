@@ -1,9 +1,10 @@
 import { isUtf8 } from 'node:buffer';
+import pLimit from 'p-limit';
 import type { Endpoint } from '../cluster/endpoint.js';
 import type { Runtime } from '../cluster/runtime.js';
 import { Session, type SessionOptions, withSession } from '../cluster/session.js';
-import { codeOf } from '../errors.js';
-import type { Database, DatabaseInfo, Servers } from '../model/context.js';
+import { codeOf, messageOf } from '../errors.js';
+import { concurrencyOf, type Database, type DatabaseInfo, type Servers, type Upgrade } from '../model/context.js';
 
 // Going through JSON reads the columns that only some versions have.
 const DATABASES = `
@@ -73,6 +74,27 @@ export function withDatabase<Result>(
 ): Promise<Result> {
   const opening = openDatabase(servers.runtime, servers.oldServer.endpoint, info, options);
   return withSession(opening, (session) => use({ ...info, session, codeSession: session, servers }));
+}
+
+/**
+ * Works on several databases at once. One that fails stops no other, and becomes a problem of the check. The results are
+ * in the order of the databases.
+ */
+export async function eachDatabase<Info extends { name: string }, Result>(
+  { settings, runtime }: Upgrade,
+  databases: Info[],
+  use: (database: Info) => Promise<Result>,
+  atOnce = concurrencyOf(settings),
+): Promise<{ results: Result[]; problems: string[] }> {
+  const limit = pLimit(atOnce);
+  const outcomes = await Promise.allSettled(databases.map((database) => limit(use, database)));
+  runtime.signal.throwIfAborted();
+  return {
+    results: outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? [outcome.value] : [])),
+    problems: outcomes.flatMap((outcome, at) =>
+      outcome.status === 'rejected' ? `database ${databases[at]?.name}: ${messageOf(outcome.reason)}` : [],
+    ),
+  };
 }
 
 /** The databases that LightDB's own initdb makes. */

@@ -1,11 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { getOrAdd, once } from '../collections.js';
 import type { Database, Servers } from '../model/context.js';
 import { censusOf } from './census.js';
-import { findObjects, type NamedObject, type ObjectRef } from './objects.js';
-import { installationFolders } from './server-settings.js';
+import type { ObjectRef } from './objects.js';
 
 export interface InstalledExtension {
   oid: number;
@@ -45,41 +42,6 @@ export const installedExtensions = once(async ({ session, servers }: Database): 
     }),
   );
 });
-
-/** The scripts that the update will run. One that is kept in an unusual folder is left out. */
-export async function readUpdateScripts(
-  { newServer }: Servers,
-  { name, path = [] }: InstalledExtension,
-): Promise<string[]> {
-  const { shared } = await installationFolders(newServer);
-  return path.slice(1).flatMap((to, at) => {
-    try {
-      return [readFileSync(join(shared, 'extension', `${name}--${path[at]}--${to}.sql`), 'utf8')];
-    } catch {
-      return [];
-    }
-  });
-}
-
-const DEPENDANTS = `
-  select distinct d.classid as "classId", d.objid as "objectId", member.name as member
-    from pg_depend m,
-    lateral (select relname, tableoid, oid from pg_class where (tableoid, oid) = (m.classid, m.objid)
-             union all select relname, 'pg_type'::regclass::oid, reltype from pg_class where (tableoid, oid) = (m.classid, m.objid)
-             union all select proname, tableoid, oid from pg_proc where (tableoid, oid) = (m.classid, m.objid)
-             union all select typname, tableoid, oid from pg_type where (tableoid, oid) = (m.classid, m.objid)
-            ) member(name, classid, objid)
-    join pg_depend d on (d.refclassid, d.refobjid, d.deptype) = (member.classid, member.objid, 'n')
-   where (m.refclassid, m.refobjid, m.deptype) = ('pg_extension'::regclass, $1, 'e') and member.name::text = any($2)`;
-
-export async function findDependantsOfMembers(
-  { session }: Database,
-  extension: InstalledExtension,
-  members: string[],
-): Promise<{ member: string; named: NamedObject }[]> {
-  const found = await findObjects<{ member: string }>(session, DEPENDANTS, [extension.oid, members]);
-  return found.filter(({ named }) => !named.extension);
-}
 
 export interface CompiledRoutine extends ObjectRef {
   library: string;

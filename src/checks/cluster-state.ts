@@ -8,10 +8,12 @@ export const clusterState: Check = {
   id: 'cluster-state',
   description: 'clusters that crashed or are standbys; it cannot be skipped when it finds one',
   allClear: 'both clusters are in a state to be upgraded',
-  files: (upgrade) => [
-    ...[upgrade.old, upgrade.new].flatMap((cluster) => (cluster ? judge(cluster) : [])),
-    ...samePrograms(upgrade),
-  ],
+  begin: () => ({
+    files: (upgrade) => [
+      ...[upgrade.old, upgrade.new].flatMap((cluster) => (cluster ? judge(cluster) : [])),
+      ...samePrograms(upgrade),
+    ],
+  }),
 };
 
 function samePrograms({ old, newInstallation }: Upgrade): Draft[] {

@@ -1,11 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { eachDatabase } from '../catalog/databases.js';
 import {
   type CompiledRoutine,
   findCompiledRoutines,
-  findDependantsOfMembers,
   type InstalledExtension,
   installedExtensions,
-  readUpdateScripts,
 } from '../catalog/extensions.js';
 import { identify } from '../catalog/objects.js';
 import { Session, withSession } from '../cluster/session.js';
@@ -15,35 +14,57 @@ import { type Database, newVersionOf, type Servers } from '../model/context.js';
 import { type Draft, labelOf } from '../model/draft.js';
 import type { ExtensionFact } from '../model/extension-facts.js';
 import { quoteLiteral } from '../sql/quote.js';
+import { tryUpdates, type Update } from '../twin/extension-updates.js';
 import { allFindings, type Check } from './check.js';
-
-const DROPPED_MEMBER =
-  /^\s*DROP\s+(?:VIEW|FUNCTION|PROCEDURE|AGGREGATE|TYPE|TABLE)\s+(?:IF\s+EXISTS\s+)?(?:[^\s(]+\.)?"?(\w+)/gim;
 
 const WHAT_A_DROP_TAKES =
   "A drop destroys an extension's own tables, and with CASCADE your columns of its types: copy those out first.";
-
-const factsOf = once((_: Servers): ExtensionFact[] => []);
 
 export const extensions: Check = {
   id: 'extensions',
   description: 'libraries, control files and update paths that the new installation lacks',
   allClear: 'the new installation has every extension and library in use',
-  async database(database) {
-    const [installed, routines] = await Promise.all([installedExtensions(database), findCompiledRoutines(database)]);
-    for (const { name, version, target, path } of installed)
-      if (path || target === version) factsOf(database.servers).push({ database: database.name, extension: name });
-    return allFindings(
-      ...installed.map((extension) => judgeExtension(database, extension)),
-      ...[...groupBy(routines, ({ library }) => library)].map(([library, users]) =>
-        judgeLibrary(database, library, users),
-      ),
-    );
+  begin() {
+    const facts: ExtensionFact[] = [];
+    const outdated = new Map<string, InstalledExtension[]>();
+    return {
+      async database(database) {
+        const [installed, routines] = await Promise.all([
+          installedExtensions(database),
+          findCompiledRoutines(database),
+        ]);
+        for (const { name, version, target, path } of installed)
+          if (path || target === version) facts.push({ database: database.name, extension: name });
+        outdated.set(
+          database.name,
+          installed.filter(({ path }) => path),
+        );
+        const byLibrary = [...groupBy(routines, ({ library }) => library)];
+        return [
+          ...installed.flatMap((extension) => judgeExtension(database, extension)),
+          ...(await allFindings(...byLibrary.map(([library, users]) => judgeLibrary(database, library, users)))),
+        ];
+      },
+      async twin(twin) {
+        const { results, problems } = await eachDatabase(twin.servers, twin.servers.databases, async (info) => {
+          const own = outdated.get(info.name) ?? [];
+          const { each: updates, mended } = await tryUpdates(
+            twin,
+            info,
+            own.map(({ name }) => name),
+          );
+          for (const { extension, refusal } of updates)
+            facts.push({ database: info.name, extension, mended, isRefused: refusal !== undefined });
+          return own.flatMap((extension, at) => inTheWay(info.name, extension, updates[at]?.blockers ?? []));
+        });
+        return { findings: results.flat(), problems };
+      },
+      heldBack: () => ({ findings: [], extensionFacts: facts }),
+    };
   },
-  conclude: async (servers, findings) => ({ findings, extensionFacts: factsOf(servers) }),
 };
 
-async function judgeExtension(database: Database, extension: InstalledExtension): Promise<Draft[]> {
+function judgeExtension(database: Database, extension: InstalledExtension): Draft[] {
   const { name, version, target, path } = extension;
   const site = { severity: 'warning', objectType: 'extension', object: name, subject: name } as const;
   if (target === version) return [];
@@ -70,21 +91,24 @@ async function judgeExtension(database: Database, extension: InstalledExtension)
       },
     ];
   }
-  const scripts = await readUpdateScripts(database.servers, extension);
-  const dropped = scripts.flatMap((script) =>
-    Array.from(script.matchAll(DROPPED_MEMBER), ([, member = '']) => member.toLowerCase()),
-  );
-  return uniqueBy(await findDependantsOfMembers(database, extension, dropped), ({ named }) => named.object).map(
-    ({ named, member }) => ({
-      ...named,
-      kind: 'blocks-update',
-      severity: 'warning',
-      subject: name,
-      message: `It depends on ${member}, which the update of ${name} from ${version} to ${target} drops, so ALTER EXTENSION ... UPDATE will fail.`,
-      remedy:
-        'save its definition, and its data if it holds any; drop it before you update the extension, and create it again afterwards.',
-    }),
-  );
+  return [];
+}
+
+function inTheWay(
+  database: string,
+  { name, version, target }: InstalledExtension,
+  blockers: Update['blockers'],
+): Draft[] {
+  return uniqueBy(blockers, ({ named }) => named.object).map(({ named, member }) => ({
+    ...named,
+    database,
+    kind: 'blocks-update',
+    severity: 'warning',
+    subject: name,
+    message: `It depends on ${member}, which the update of ${name} from ${version} to ${target} drops, so ALTER EXTENSION ... UPDATE will fail.`,
+    remedy:
+      'save its definition, and its data if it holds any; drop it before you update the extension, and create it again afterwards.',
+  }));
 }
 
 const loadErrors = once((_: Servers) => new Map<string, Promise<string | undefined>>());

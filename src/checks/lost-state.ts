@@ -39,13 +39,15 @@ export const lostState: Check = {
   id: 'lost-state',
   description: 'replication state and logins that the upgrade drops without a word',
   allClear: 'no slot, origin, subscription or password is lost',
-  cluster: (servers) =>
-    allFindings(
-      replication(servers),
-      md5Passwords(servers),
-      settingsForAllRoles(servers),
-      settingsOfLastStart(servers),
-    ),
+  begin: () => ({
+    cluster: (servers) =>
+      allFindings(
+        replication(servers),
+        md5Passwords(servers),
+        settingsForAllRoles(servers),
+        settingsOfLastStart(servers),
+      ),
+  }),
 };
 
 function lost(

@@ -12,7 +12,7 @@ import { ROUTINE_HELPERS, repairRoutines } from './routines.js';
 import { renderChanges } from './script.js';
 import { HELPERS, TEXT_SETTINGS } from './session.js';
 import { resetStoredSettings } from './settings.js';
-import { type Section, type Step, tasksOf } from './step.js';
+import { type Section, type Step, type Task, tasksOf } from './step.js';
 import { repairTemplates } from './templates.js';
 import { VIEW_HELPERS } from './view-definition.js';
 import { repairViews } from './views.js';
@@ -42,7 +42,10 @@ export async function planSteps(servers: Servers, drafts: Draft[]): Promise<Sect
     drafts.filter(({ severity, repairs }) => severity === 'error' || repairs?.length),
     (draft) => (isShared(draft) ? undefined : draft.database),
   );
-  const afterwards = groupBy(tasksOf(drafts, 'sql'), ({ database, draft }) => database ?? draft.database);
+  const afterwards = groupBy(
+    withoutRepeats(tasksOf(drafts, 'sql')),
+    ({ database, draft }) => database ?? draft.database,
+  );
   const sections: Section[] = [];
   for (const database of [undefined, ...databases.values()]) {
     const own = open.get(database?.name) ?? [];
@@ -68,6 +71,16 @@ export async function planSteps(servers: Servers, drafts: Draft[]): Promise<Sect
     });
   }
   return sections;
+}
+
+/** An index that a collation's warning lists may have an error of its own, whose step then rebuilds it. */
+export function withoutRepeats(tasks: Task<'sql'>[]): Task<'sql'>[] {
+  const keyOf = ({ database }: Task<'sql'>, sql: string): string => `${database} ${sql.replaceAll('"', '')}`;
+  const isError = ({ draft }: Task<'sql'>): boolean => draft.severity === 'error';
+  const ofErrors = new Set(tasks.filter(isError).flatMap((task) => task.after.map((sql) => keyOf(task, sql))));
+  return tasks.map((task) =>
+    isError(task) ? task : { ...task, after: task.after.filter((sql) => !ofErrors.has(keyOf(task, sql))) },
+  );
 }
 
 export function renderScripts(upgrade: Upgrade, sections: Section[]): FixScripts {

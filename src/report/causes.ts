@@ -1,5 +1,6 @@
 import { groupBy, sum } from '../collections.js';
 import type { CheckResult, Finding, FleetReport, Severity, Stage } from './types.js';
+import { SEVERITIES } from './verdict.js';
 
 /** A finding, and in a fleet the node that has it. */
 export type Sighting = Finding & { node?: string };
@@ -11,7 +12,6 @@ export interface Cause {
   findings: [Sighting, ...Sighting[]];
 }
 
-const SEVERITIES: Severity[] = ['error', 'warning', 'notice'];
 /** So few findings are better read each in its own words. */
 const FEW = 3;
 const NAME = /[\p{L}\p{N}_$]+/gu;

@@ -1,5 +1,8 @@
 import type { CheckResult, CheckStatus, Finding, Report, Severity, Verdict } from './types.js';
 
+/** The worst first. */
+export const SEVERITIES: Finding['severity'][] = ['error', 'warning', 'notice'];
+
 export type FailOn = 'error' | 'warning';
 
 export function isOpen(finding: Pick<Finding, 'severity' | 'waiver'>, severity: Severity): boolean {

@@ -2,13 +2,12 @@ import crypto from 'node:crypto';
 import type { Draft } from '../model/draft.js';
 import { KINDS } from '../model/kinds/index.js';
 import type { Finding } from '../report/types.js';
+import { SEVERITIES } from '../report/verdict.js';
 import { compareText, maskPasswords } from '../text.js';
 import { Waivers } from '../waivers/apply.js';
 import type { Waiver } from '../waivers/file.js';
 import type { Entry, Ledger } from './ledger.js';
 import { stageOf } from './stage.js';
-
-const SEVERITY_ORDER = ['error', 'warning', 'notice'];
 
 /** Puts a check's drafts in the order of the report, and returns their ids. */
 function sortAndIdentify({ check, findings }: Entry): string[] {
@@ -64,7 +63,7 @@ export function unwaivedDrafts({ entries }: Ledger, all: Waiver[]): Draft[] {
 
 function compareDrafts(left: Draft, right: Draft): number {
   return (
-    SEVERITY_ORDER.indexOf(left.severity) - SEVERITY_ORDER.indexOf(right.severity) ||
+    SEVERITIES.indexOf(left.severity) - SEVERITIES.indexOf(right.severity) ||
     (right.timesSeen ?? 0) - (left.timesSeen ?? 0) ||
     compareText(left.database, right.database) ||
     compareText(left.object, right.object) ||
@@ -75,12 +74,13 @@ function compareDrafts(left: Draft, right: Draft): number {
   );
 }
 
+const INTERNALS: (keyof Draft)[] = ['repairs', 'identity', 'isUnseen', 'echo', 'sameCause'];
+
 /** In place where it can be, so that very many findings are never held twice. */
 function toFinding(id: string, draft: Draft): Finding {
-  const finding: Finding = Object.assign(
-    'repairs' in draft || 'identity' in draft || 'isUnseen' in draft ? withoutInternals(draft) : draft,
-    { id },
-  );
+  const finding: Finding = Object.assign(INTERNALS.some((name) => name in draft) ? withoutInternals(draft) : draft, {
+    id,
+  });
   finding.message = maskPasswords(finding.message);
   if (finding.subject) finding.subject = maskPasswords(finding.subject);
   if (finding.related?.length === 0) finding.related = undefined;
@@ -91,6 +91,8 @@ function withoutInternals({
   repairs: _repairs,
   identity: _identity,
   isUnseen: _isUnseen,
+  echo: _echo,
+  sameCause: _sameCause,
   ...shown
 }: Draft): Omit<Finding, 'id'> {
   return shown;

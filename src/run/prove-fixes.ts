@@ -11,11 +11,10 @@ import { FOR_STATEMENTS } from '../twin/disarm.js';
 import { type Inventory, takeInventory } from '../twin/inventory.js';
 import { makeTwin, removeTwin, type TwinFiles } from '../twin/make.js';
 import { withTwinServers } from '../twin/servers.js';
-import { tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
+import { type Trial, tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
 import { watched } from '../twin/watch.js';
 import { unwaivedDrafts } from './findings.js';
-import { type Entry, Ledger, record } from './ledger.js';
-import { leaveToMakers } from './makers-affair.js';
+import { type Entry, Ledger, runStep } from './ledger.js';
 import { scan } from './scan.js';
 import { withServers } from './servers.js';
 
@@ -51,7 +50,7 @@ export async function planAndProveFixes(upgrade: Upgrade, ledger: Ledger): Promi
         ];
       },
     );
-    record(rehearsal, { findings: warnings });
+    rehearsal.findings.push(...warnings);
   }
   return renderScripts(upgrade, sections);
 }
@@ -76,22 +75,23 @@ async function tryScripts(upgrade: Upgrade, inventory: Inventory, ledger: Ledger
       await scan(servers, again);
       return finished;
     });
-    // Copies, because the rehearsal writes on the findings that it confirms.
     const untouched = ledger.entries.filter((entry) => !isRehearsal(entry) && !concerned.includes(entry));
-    const known = [
-      ...again.foundByOthers(rehearsal),
-      ...untouched.flatMap(({ findings }) => findings.map((it) => ({ ...it }))),
-    ];
-    const trial = await tryUpgrade(twin);
-    const { check } = rehearsal;
-    if (check.trial) record(rehearsal, await check.trial(trial, [], known));
+    const known = untouched.flatMap(({ findings }) => findings);
+    // The tool's check knew nothing of the scripts, so only a refusal that they leave open still says something.
+    const isRefused = untouched.some(({ check, findings, stoppedEarly }) =>
+      check.id === 'upgrade-tool'
+        ? stoppedEarly && findings.some(({ severity }) => severity === 'error')
+        : findings.some(({ confirmedBy }) => confirmedBy?.includes('upgrade-tool')),
+    );
+    const trial: Trial = { ...(await tryUpgrade(twin)), realCheck: isRefused ? 'refused' : undefined };
+    await runStep(rehearsal, 'trial', (steps) => steps.trial?.(trial));
     if (rehearsal.leavesTwinUnfit) throw new Error(rehearsal.skipped);
     const after = await withUpgradedTwin(trial, async (upgraded) => {
       const finished = await runScript(twin, upgraded.servers, 'after.sql', scripts, sections);
-      if (check.twin) record(rehearsal, await check.twin(upgraded, rehearsal.findings, known));
+      await runStep(rehearsal, 'twin', (steps) => steps.twin?.(upgraded));
       return finished;
     });
-    leaveToMakers(again, ledger);
+    again.settle(twin, { findings: known, extensionFacts: ledger.extensionFacts });
     const failed = failedSteps(sections, after.stderr);
     if (!after.ok && failed.size === 0) throw new Error(`after.sql ended early: ${reasonOf(after)}`);
     return { again, stop: before.ok ? undefined : reasonOf(before), failed };

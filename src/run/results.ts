@@ -33,7 +33,7 @@ export function emptyReport(problems: string[], startedAt = new Date()): Report 
 export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[], startedAt: Date): Report {
   const { settings, old } = upgrade;
   const waivers = new Waivers(settings.waivers, startedAt);
-  const rehearsal = ledger.entries.find(({ check }) => check.id === 'rehearsal');
+  const rehearsal = ledger.of('rehearsal');
   const proved = rehearsal?.proved ?? false;
   const ran = ledger.entries.map((entry) => ({
     entry,
@@ -104,7 +104,8 @@ function resultOf(
   const isSkipped = entry.skipped !== undefined && isClear && judged.length === 0;
   const summary = isSkipped
     ? `skipped: ${entry.skipped}`
-    : (entry.summary ?? (isClear ? check.allClear : check.description));
+    : ((typeof entry.summary === 'function' ? entry.summary(entry.findings) : entry.summary) ??
+      (isClear ? check.allClear : check.description));
   return {
     id: check.id,
     status: isSkipped ? 'skipped' : statusOf(judged, problems, failOn),

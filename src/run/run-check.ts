@@ -1,25 +1,18 @@
 import { clusterState } from '../checks/cluster-state.js';
 import { CHECKS } from '../checks/index.js';
-import { isUsable } from '../cluster/cluster.js';
 import { areSamePrograms } from '../cluster/installation.js';
 import type { Runtime } from '../cluster/runtime.js';
 import { Workspace } from '../cluster/workspace.js';
 import { messageOf, problemsOf, UsageError } from '../errors.js';
-import { type FixScripts, planFixes } from '../fixes/plan.js';
-import type { Servers, Upgrade } from '../model/context.js';
+import type { FixScripts } from '../fixes/plan.js';
+import type { Upgrade } from '../model/context.js';
 import type { Settings } from '../model/run-options.js';
 import type { CheckOptions } from '../options.js';
 import type { Report } from '../report/types.js';
-import { NoTwinError } from '../twin/no-twin.js';
-import { unwaivedDrafts } from './findings.js';
-import { Ledger, runStep } from './ledger.js';
-import { leaveToMakers } from './makers-affair.js';
+import { Ledger } from './ledger.js';
+import { isReady, runPhases } from './phases.js';
 import { prepare } from './prepare.js';
-import { planAndProveFixes } from './prove-fixes.js';
-import { planTwin, rehearse, type TwinPlan } from './rehearse.js';
 import { buildReport, emptyReport } from './results.js';
-import { scan } from './scan.js';
-import { withServers } from './servers.js';
 import { boundedSignal } from './time-limit.js';
 
 export interface RunResult {
@@ -51,7 +44,7 @@ export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunRes
     const upgrade = await prepare(settings, runtime, (unlock) => releases.push(unlock));
     problems.push(...[upgrade.old.installation, upgrade.newInstallation].flatMap(({ doubt }) => doubt ?? []));
     begun = { upgrade, ledger: ledgerFor(upgrade) };
-    await runSteps(upgrade, begun.ledger, result);
+    result.fixes = await runPhases(upgrade, begun.ledger);
     signal.throwIfAborted();
   } catch (error) {
     problems.push(...problemsOf(signal.aborted ? signal.reason : error));
@@ -67,10 +60,6 @@ export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunRes
   };
 }
 
-function isReady({ old, new: target }: Upgrade): boolean {
-  return isUsable(old) && (!target || isUsable(target));
-}
-
 function ledgerFor(upgrade: Upgrade): Ledger {
   return new Ledger(
     CHECKS.filter(
@@ -79,59 +68,5 @@ function ledgerFor(upgrade: Upgrade): Ledger {
         (check === clusterState &&
           (!isReady(upgrade) || areSamePrograms(upgrade.old.installation, upgrade.newInstallation))),
     ),
-  );
-}
-
-async function runSteps(upgrade: Upgrade, ledger: Ledger, result: Partial<RunResult>): Promise<void> {
-  const { settings, runtime } = upgrade;
-  for (const entry of ledger.with('files'))
-    await runStep(entry, async () => ({ findings: entry.check.files?.(upgrade) ?? [] }));
-  const online = ledger.with('cluster', 'database', 'code', 'conclude');
-  const wantsTwin = settings.selected.includes('rehearsal');
-  let plan: TwinPlan = { error: new NoTwinError('a cluster may not be started') };
-  let mayStart = true;
-  const giveUp = (reason: string): void => {
-    mayStart = false;
-    for (const entry of online) entry.problems.push(`not run: ${reason}`);
-  };
-  const tryWithServers = (use: (servers: Servers) => Promise<void>): Promise<unknown> =>
-    withServers(upgrade, use).catch((error: unknown) => {
-      if (error instanceof UsageError) throw error;
-      plan = { error };
-      giveUp(messageOf(error));
-    });
-  if (!isReady(upgrade)) giveUp('a cluster may not be started');
-  // A start of its own is short, and lets the twin be upgraded during the scan.
-  else if (wantsTwin) {
-    await tryWithServers(async (servers) => {
-      plan = await planTwin(servers);
-    });
-  }
-  runtime.signal.throwIfAborted();
-  await rehearse(upgrade, ledger, plan, async () => {
-    if (mayStart && (online.length > 0 || !upgrade.new)) {
-      await tryWithServers(async (servers) => {
-        await scan(servers, ledger);
-        if (settings.fixDir && !wantsTwin)
-          result.fixes = await planFixes(servers, unwaivedDrafts(ledger, settings.waivers));
-      });
-    }
-    runtime.signal.throwIfAborted();
-    await runAfterStop(upgrade, ledger);
-  });
-  runtime.signal.throwIfAborted();
-  leaveToMakers(ledger);
-  for (const entry of ledger.entries) entry.isFinished = true;
-  // The scripts also mend what was found on the twin.
-  if (settings.fixDir && 'inventory' in plan) result.fixes = await planAndProveFixes(upgrade, ledger);
-}
-
-async function runAfterStop(upgrade: Upgrade, ledger: Ledger): Promise<void> {
-  await Promise.all(
-    ledger.entries.map(async (entry) => {
-      const { afterStop, twin, trial } = entry.check;
-      if (afterStop) await runStep(entry, () => afterStop(upgrade, ledger.foundBefore(entry)));
-      entry.isFinished = !twin && !trial && (!afterStop || !upgrade.runtime.signal.aborted);
-    }),
   );
 }

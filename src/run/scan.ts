@@ -1,12 +1,11 @@
-import pLimit from 'p-limit';
 import { censusOf } from '../catalog/census.js';
-import { isCopied, withDatabase } from '../catalog/databases.js';
+import { eachDatabase, isCopied, withDatabase } from '../catalog/databases.js';
 import { CHECKS } from '../checks/index.js';
-import { judgeQueries, queries } from '../checks/queries/index.js';
 import type { CodeInspector } from '../code/inspector.js';
 import { inspectStoredCode } from '../code/stored-code.js';
+import { allFinished } from '../collections.js';
 import { codeOf, messageOf } from '../errors.js';
-import { concurrencyOf, type Database, type DatabaseInfo, type Servers } from '../model/context.js';
+import type { Database, DatabaseInfo, Servers } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import { type Entry, type Ledger, record, runStep } from './ledger.js';
 
@@ -17,41 +16,32 @@ const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
 
 /** Runs the steps that need the servers: one connection a database, shared by all checks. */
 export async function scan(servers: Servers, ledger: Ledger): Promise<void> {
-  const { runtime, settings } = servers;
+  const { runtime } = servers;
   const entries = ledger.with('database', 'code');
   const databases = entries.length > 0 ? servers.databases.filter(isCopied) : [];
-  const limit = pLimit(concurrencyOf(settings));
   let done = 0;
   runtime.progress({ type: 'step', message: 'reading the catalogs' });
-  await Promise.all([
-    ...ledger
-      .with('cluster')
-      .map((entry) => runStep(entry, async () => ({ findings: (await entry.check.cluster?.(servers)) ?? [] }))),
-    ...databases.map((info) =>
-      limit(async () => {
-        for (const { entry, findings, error } of await scanDatabase(servers, info, entries)) {
-          for (const finding of findings) finding.database ??= info.name;
-          record(entry, { findings, problems: error ? [`database ${info.name}: ${messageOf(error)}`] : [] });
-        }
-        runtime.progress({ type: 'step', message: `read ${++done} of ${databases.length} databases` });
-      }),
-    ),
+  await allFinished([
+    ...ledger.with('cluster').map((entry) => runStep(entry, 'scan', ({ cluster }) => cluster?.(servers))),
+    eachDatabase(servers, databases, async (info) => {
+      for (const { entry, findings, error } of await scanDatabase(servers, info, entries)) {
+        for (const finding of findings) finding.database ??= info.name;
+        record(entry, 'scan', { findings, problems: error ? [`database ${info.name}: ${messageOf(error)}`] : [] });
+      }
+      runtime.progress({ type: 'step', message: `read ${++done} of ${databases.length} databases` });
+    }),
   ]);
-  for (const entry of entries.filter(({ check }) => check === queries))
-    await runStep(entry, () => judgeQueries(servers, allInspectors));
-  for (const entry of ledger.with('conclude')) {
+  // The application's statements are shown to the other checks' inspectors, so those must still be able to ask.
+  const isQueries = ({ check }: Entry): number => Number(check.id === 'queries');
+  for (const entry of ledger.with('afterScan').sort((left, right) => isQueries(right) - isQueries(left))) {
     runtime.signal.throwIfAborted();
-    await runStep(entry, async () => {
-      const outcome = await entry.check.conclude?.(servers, entry.findings, ledger.foundBefore(entry));
-      entry.findings = [];
-      return outcome ?? { findings: [] };
-    });
+    await runStep(entry, 'scan', ({ afterScan }) => afterScan?.(servers, allInspectors));
   }
 }
 
 /** Those of unselected checks too: a statement's judgement does not depend on what else runs. */
 function allInspectors(database: Database): Promise<CodeInspector[]> {
-  return Promise.all(CHECKS.flatMap((check) => check.code?.(database) ?? []));
+  return Promise.all(CHECKS.flatMap((check) => check.begin().code?.(database) ?? []));
 }
 
 async function scanDatabase(
@@ -83,8 +73,8 @@ async function runDatabaseSteps(database: Database, entries: Entry[]): Promise<R
       (findings) => ({ entry, findings }),
       (error: unknown) => ({ entry, findings: [], error }),
     );
-  const readers = entries.filter(({ check }) => check.code);
-  const inspectors = readers.flatMap(({ check }) => check.code?.(database) ?? []);
+  const readers = entries.filter(({ steps }) => steps.code);
+  const inspectors = readers.flatMap(({ steps }) => steps.code?.(database) ?? []);
   const inCode =
     readers.length > 0
       ? Promise.allSettled(inspectors).then((all) =>
@@ -95,7 +85,7 @@ async function runDatabaseSteps(database: Database, entries: Entry[]): Promise<R
         )
       : Promise.resolve([]);
   return Promise.all([
-    ...entries.flatMap((entry) => (entry.check.database ? [settle(entry, entry.check.database(database))] : [])),
+    ...entries.flatMap((entry) => (entry.steps.database ? [settle(entry, entry.steps.database(database))] : [])),
     ...readers.map((entry, at) =>
       settle(
         entry,

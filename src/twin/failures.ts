@@ -73,6 +73,17 @@ export function restoreFailure(site: Partial<Draft>, message: string, functions:
   };
 }
 
+/** As a check reports it. A missing thing that several objects need is listed only once. */
+export function asDraft({ lines, isBlocked: _, ...failure }: Failure): Draft {
+  const { kind, database, subject = '' } = failure;
+  // An option that the new server lacks can be on every table of the cluster.
+  const isEverywhere = subject.startsWith('unrecognized parameter');
+  const isShared =
+    isEverywhere || /could not (access|load)|role ".*" does not exist|not supported in this build/.test(subject);
+  const sameCause = kind === 'restore-fails' && isShared ? `${isEverywhere ? '' : database}\0${subject}` : undefined;
+  return { ...failure, sameCause, echo: { of: 'twin-failure', lines } };
+}
+
 /** Whether a message holds an object's own name: for `public."My f"(int)` that is `My f`. */
 export function mentions(message: string, qualified: string | undefined): boolean {
   // From 18 on the server names a library without its folder.

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import pLimit from 'p-limit';
-import { isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
+import { eachDatabase, isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
 import { type Assignment, fileSettings, knownSettings } from '../catalog/server-settings.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { isFurtherListener } from '../cluster/listeners.js';
@@ -11,7 +10,7 @@ import { findFile } from '../cluster/names.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { type Session, withSession } from '../cluster/session.js';
 import { allFinished } from '../collections.js';
-import { concurrencyOf, type DatabaseInfo, type Servers, type Upgrade } from '../model/context.js';
+import type { DatabaseInfo, Servers, Upgrade } from '../model/context.js';
 import { type Distribution, NODE_TABLES, readDistribution } from './distribution.js';
 import { NoTwinError } from './no-twin.js';
 
@@ -89,11 +88,7 @@ export async function retakeInventory(upgrade: Upgrade, earlier: Inventory): Pro
   return { ...earlier, old: await inventoryOf(upgrade, upgrade.old, server).finally(server.close) };
 }
 
-async function inventoryOf(
-  { runtime, settings: options }: Upgrade,
-  cluster: Cluster,
-  server: Server,
-): Promise<ClusterInventory> {
+async function inventoryOf(upgrade: Upgrade, cluster: Cluster, server: Server): Promise<ClusterInventory> {
   const controlFile = cluster.isRunning ? await readLiveControlFile(cluster, server) : undefined;
   const [settings, known, all, { restart }] = await Promise.all([
     fileSettings(server),
@@ -103,18 +98,12 @@ async function inventoryOf(
       `select (select restart_lsn from pg_replication_slots where slot_type = 'logical' order by 1 limit 1)::text as restart`,
     ),
   ]);
-  const limit = pLimit(concurrencyOf(options));
-  const databases = await allFinished(
-    all
-      .filter(isScannable)
-      .map((info) =>
-        limit(() =>
-          withSession(openDatabase(runtime, server.endpoint, info), (session) =>
-            readContents(session, info, cluster.name === 'new'),
-          ),
-        ),
-      ),
+  const { results: databases, problems } = await eachDatabase(upgrade, all.filter(isScannable), (info) =>
+    withSession(openDatabase(upgrade.runtime, server.endpoint, info), (session) =>
+      readContents(session, info, cluster.name === 'new'),
+    ),
   );
+  if (problems.length > 0) throw new Error(problems[0]);
   // Before 17 the upgrade ignores slots, and on a live server they are always behind.
   const keepsSlots = cluster.installation.version.major >= 17 && !cluster.isRunning;
   const listeners = [...known.keys(), ...settings.map(({ name }) => name)].filter(isFurtherListener);

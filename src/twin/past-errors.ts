@@ -1,9 +1,8 @@
 import { join } from 'node:path';
-import pLimit from 'p-limit';
-import { isScannable, listDatabases, withDatabase } from '../catalog/databases.js';
+import { eachDatabase, isScannable, listDatabases, withDatabase } from '../catalog/databases.js';
 import { Session, withSession } from '../cluster/session.js';
 import { messageOf } from '../errors.js';
-import { concurrencyOf, type DatabaseInfo, type Servers } from '../model/context.js';
+import type { DatabaseInfo, Servers } from '../model/context.js';
 import { compareText } from '../text.js';
 import type { Failure } from './failures.js';
 import { dumpSchema, restoreSchema } from './restore-database.js';
@@ -21,7 +20,7 @@ const WRITABLE = { rawText: true, settings: { default_transaction_read_only: 'of
 
 /** The tool stops at its first error. This restores the rest, with its dumps where it made them, to name every cause. */
 export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, folder: string): Promise<Refusals> {
-  const { runtime, newServer, settings } = servers;
+  const { runtime, newServer } = servers;
   const result: Refusals = { failures: [], problems: [], undumped: [] };
   // No session may stay in a database that the restore drops.
   const inNew = async <Result>(name: string, use: (session: Session) => Promise<Result>): Promise<Result> =>
@@ -66,9 +65,8 @@ export async function goOnPastErrors(servers: Servers, upgrade: TwinUpgrade, fol
   const first = left.find(({ name }) => name === 'template1');
   if (first) await restoreOne(first, 'postgres');
   const hasTemplate = !first || (await inNew('postgres', listDatabases)).some(({ name }) => name === 'template1');
-  const limit = pLimit(concurrencyOf(settings));
   const others = left.filter((info) => info !== first && (hasTemplate || info.name !== 'postgres'));
-  await Promise.all(others.map((info) => limit(() => restoreOne(info, hasTemplate ? 'template1' : 'postgres'))));
+  await eachDatabase(servers, others, (info) => restoreOne(info, hasTemplate ? 'template1' : 'postgres'));
   // The dumps share one lock table, so the one that fills it makes its neighbours fail too.
   const starved = others.filter(({ name }) => result.failures.some((it) => it.database === name && isOutOfLocks(it)));
   for (const info of starved.length > 1 ? starved : []) {

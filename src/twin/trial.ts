@@ -13,6 +13,8 @@ export interface Trial extends Refusals {
   upgrade: TwinUpgrade;
   /** For how long other work of ours ran beside that upgrade. */
   sharedSeconds?: number;
+  /** What the tool's own check made of the real clusters, if it got to a verdict. */
+  realCheck?: 'passed' | 'refused';
 }
 
 /** Runs the tool. Where it stopped, this goes on, so that the new side holds all that can be restored. */

@@ -122,6 +122,7 @@ function lockedOut({ name }: Login, { file, line }: HbaLine): Draft {
   return {
     kind: 'password-meets-scram',
     severity: 'warning',
+    echo: { of: 'kind', kind: 'md5-password' },
     objectType: 'role',
     object: name,
     file,

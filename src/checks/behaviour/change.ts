@@ -30,8 +30,10 @@ export interface ObjectChange extends Change {
 /** What uses a change, and where. */
 export type User = Pick<
   Draft,
-  'database' | 'objectType' | 'object' | 'extension' | 'file' | 'line' | 'column' | 'excerpt' | 'underline'
+  'database' | 'objectType' | 'object' | 'extension' | 'file' | 'line' | 'column' | 'excerpt' | 'underline' | 'echo'
 > & {
   /** It tests the version, or handles errors. */
   isGuarded?: boolean;
 };
+
+export type Uses = [Change, User[]][];

@@ -10,70 +10,79 @@ import type { ObjectChange } from './change.js';
 import { OBJECT_CHANGES } from './changes/objects.js';
 import { prefixesInCluster } from './changes/settings.js';
 import { readFingerprints } from './edited-builtins.js';
-import { CHECK_ID } from './findings.js';
+import { findingsOf } from './findings.js';
 import { inspectorFor, wantsTwin } from './inspector.js';
 import { ALL_CLEAR, DESCRIPTION, judgeOnTwin, judgeWithoutTwin } from './judge.js';
+import { Notes } from './notes.js';
 import { findOddities } from './oddities.js';
 import { appliesWithoutTrial } from './probes.js';
 import { noteStoredExpressions } from './stored-expressions.js';
 import { findBoundColumns } from './stored-values.js';
-import { tallyOf } from './tally.js';
 
 export const behaviour: Check = {
-  id: CHECK_ID,
+  id: 'behaviour',
   description: DESCRIPTION,
   allClear: ALL_CLEAR,
+  begin() {
+    const notes = new Notes();
+    return {
+      async cluster(servers) {
+        const shared = OBJECT_CHANGES.filter(({ needs }) => !needs);
+        const [findings, prefixes] = await Promise.all([
+          judgeAuthentication(servers),
+          prefixesInCluster(servers),
+          noteObjects(servers, servers.oldServer.session, shared, notes),
+        ]);
+        for (const [change, user] of prefixes) notes.addUse(change, user);
+        return findings;
+      },
 
-  async cluster(servers) {
-    const shared = OBJECT_CHANGES.filter(({ needs }) => !needs);
-    const [findings, prefixes] = await Promise.all([
-      judgeAuthentication(servers),
-      prefixesInCluster(servers),
-      noteObjects(servers, servers.oldServer.session, shared),
-    ]);
-    for (const [change, user] of prefixes) tallyOf(servers.runtime).addUse(change, user);
-    return findings;
+      async database(database) {
+        const { servers, session, name } = database;
+        const { has } = await censusOf(database);
+        const own = OBJECT_CHANGES.filter(({ needs }) => needs && has(needs));
+        await Promise.all([
+          noteObjects(servers, session, own, notes, name),
+          noteExpressions(database, notes),
+          noteForTwin(database, notes),
+        ]);
+        return [];
+      },
+
+      code: (database) => inspectorFor(database, notes),
+      afterScan: (servers) => judgeWithoutTwin(servers, notes),
+      twin: (twin) => judgeOnTwin(twin, notes),
+      heldBack: () => ({ findings: findingsOf(notes.expected) }),
+    };
   },
-
-  async database(database) {
-    const { servers, session, name } = database;
-    const { has } = await censusOf(database);
-    const own = OBJECT_CHANGES.filter(({ needs }) => needs && has(needs));
-    await Promise.all([noteObjects(servers, session, own, name), noteExpressions(database), noteForTwin(database)]);
-    return [];
-  },
-
-  code: inspectorFor,
-  conclude: judgeWithoutTwin,
-  twin: judgeOnTwin,
 };
 
 async function noteObjects(
   servers: Servers,
   session: Session,
   changes: ObjectChange[],
+  notes: Notes,
   database?: string,
 ): Promise<void> {
   await Promise.all(
     changes.map(async (change) => {
       if (!(change.trial && wantsTwin(servers)) && !(await appliesWithoutTrial(servers, change))) return;
-      for (const { named } of await findObjects(session, change.users))
-        tallyOf(servers.runtime).addUse(change, { database, ...named });
+      for (const { named } of await findObjects(session, change.users)) notes.addUse(change, { database, ...named });
     }),
   );
 }
 
 /** Writing an expression out locks its table, and a live server's work must not cost the run its pass. */
-async function noteExpressions(database: Database): Promise<void> {
-  const { runtime, old } = database.servers;
-  await noteStoredExpressions(database).catch((error: unknown) => {
+async function noteExpressions(database: Database, notes: Notes): Promise<void> {
+  const { old } = database.servers;
+  await noteStoredExpressions(database, notes).catch((error: unknown) => {
     if (!old.isRunning || !messageOf(error).startsWith('a lock is held')) throw error;
-    tallyOf(runtime).leftOut.add(`some views and constraints of ${database.name}, whose tables were locked`);
+    notes.leftOut.add(`some views and constraints of ${database.name}, whose tables were locked`);
   });
 }
 
-async function noteForTwin(database: Database): Promise<void> {
-  const notes = tallyOf(database.servers.runtime).notesOn(database.name);
+async function noteForTwin(database: Database, all: Notes): Promise<void> {
+  const notes = all.notesOn(database.name);
   notes.columns = await findBoundColumns(database);
   if (!wantsTwin(database.servers)) return;
   const [fingerprints, oddities, extensions] = await Promise.all([

@@ -13,10 +13,10 @@ import { PLAN_CHANGES } from './changes/plans.js';
 import { prefixChangeIn, prefixesOnRoutine, settingChanges } from './changes/settings.js';
 import { STATEMENT_CHANGES } from './changes/statements.js';
 import { constantUses, mayHoldConstants } from './constant-uses.js';
+import type { Notes } from './notes.js';
 import { appliesWithoutTrial } from './probes.js';
 import { pureFunctions, SAMPLES } from './pure-functions.js';
 import { WORDING_CHANGES } from './server-wording.js';
-import { tallyOf } from './tally.js';
 
 export const CODE_CHANGES = [
   ...EXPRESSION_CHANGES,
@@ -43,12 +43,12 @@ const changesIn = once(async (database: Database) => [
 ]);
 
 /** Stored expressions come by another way, which writes out only those that matter. */
-export async function inspectorFor(database: Database): Promise<CodeInspector> {
+export async function inspectorFor(database: Database, notes: Notes): Promise<CodeInspector> {
   return {
     words: WORDS,
     async inspect(code) {
       if (code instanceof ApplicationCode) return judgeStatement(database, code);
-      if (!code.isStoredParsed) await noteUses(database, code);
+      if (!code.isStoredParsed) await noteUses(database, code, notes);
       return [];
     },
   };
@@ -69,13 +69,12 @@ async function candidatesFor(database: Database, code: Code, mayTry: boolean): P
   return candidates;
 }
 
-export async function noteUses(database: Database, code: Code): Promise<void> {
+export async function noteUses(database: Database, code: Code, notes: Notes): Promise<void> {
   const { servers, name } = database;
-  const tally = tallyOf(servers.runtime);
   const hasTwin = wantsTwin(servers);
   const settings = code.stored.routine?.settings ?? [];
   for (const change of settings.length > 0 ? await prefixesOnRoutine(database, settings) : [])
-    tally.addUse(change, { database: name, ...code.named });
+    notes.addUse(change, { database: name, ...code.named });
 
   const changes = await candidatesFor(database, code, hasTwin);
   const functions = hasTwin ? await pureFunctions(database) : undefined;
@@ -86,13 +85,13 @@ export async function noteUses(database: Database, code: Code): Promise<void> {
   if (!program) return;
   const body = new Body(code, program, database);
   for (const change of changes) {
-    for (const site of await change.find(body)) tally.addUse(site.change ?? change, body.user(site));
+    for (const site of await change.find(body)) notes.addUse(site.change ?? change, body.user(site));
   }
   for (const { site, ...constant } of hasConstants ? constantUses(body, functions) : [])
-    tally.addConstant(name, constant, body.user(site));
+    notes.addConstant(name, constant, body.user(site));
   if (!readsCatalog) return;
   const hasPartitions = (await censusOf(database)).has('pg_inherits');
-  for (const { site, ...read } of await catalogReads(body)) tally.addRead({ ...read, hasPartitions }, body.user(site));
+  for (const { site, ...read } of await catalogReads(body)) notes.addRead({ ...read, hasPartitions }, body.user(site));
 }
 
 /** Nothing of an application's statement is kept, so it is judged at once, by what needs no twin. */

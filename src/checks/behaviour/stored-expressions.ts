@@ -10,6 +10,7 @@ import { once } from '../../collections.js';
 import type { Database } from '../../model/context.js';
 import { WordSieve } from '../../sql/word-sieve.js';
 import { noteUses, WORDS } from './inspector.js';
+import type { Notes } from './notes.js';
 import { pureFunctions, takesConstants } from './pure-functions.js';
 
 const SIEVE = new WordSieve(WORDS);
@@ -41,7 +42,7 @@ async function soughtFunctions(database: Database): Promise<Set<number>> {
 }
 
 /** Views, constraints, defaults, indexes and the like. Their trees show which few are worth writing out as text. */
-export async function noteStoredExpressions(database: Database): Promise<void> {
+export async function noteStoredExpressions(database: Database, notes: Notes): Promise<void> {
   const [sought, withConstants] = await Promise.all([
     soughtFunctions(database),
     pureFunctions(database).then(calledWithConstants),
@@ -60,7 +61,7 @@ export async function noteStoredExpressions(database: Database): Promise<void> {
   for await (const batch of definitionBatches(database, chosen)) {
     for (const stored of batch) {
       const { text } = stored;
-      if (text) await noteUses(database, new Code(stored, text, dialectOf(stored), SIEVE.wordsIn(text)));
+      if (text) await noteUses(database, new Code(stored, text, dialectOf(stored), SIEVE.wordsIn(text)), notes);
     }
   }
 }

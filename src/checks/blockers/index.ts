@@ -12,18 +12,24 @@ export const blockers: Check = {
   id: 'blockers',
   description: "the upgrade tool's own reasons to refuse, all at once and by object",
   allClear: "none of the upgrade tool's known blockers applies",
-  files: skippedReleases,
-  cluster: async (servers) => [
-    ...connectionFlags(servers),
-    ...(await allFindings(judgeMismatches(servers), preparedTransactions(servers), judgeReplicationSettings(servers))),
-  ],
-  database: (database) =>
-    allFindings(
-      judgeStoredTypes(database),
-      judgeByRules(database, BLOCKING_OBJECTS),
-      judgePolymorphics(database),
-      judgeReplicationState(database),
-    ),
+  begin: () => ({
+    files: skippedReleases,
+    cluster: async (servers) => [
+      ...connectionFlags(servers),
+      ...(await allFindings(
+        judgeMismatches(servers),
+        preparedTransactions(servers),
+        judgeReplicationSettings(servers),
+      )),
+    ],
+    database: (database) =>
+      allFindings(
+        judgeStoredTypes(database),
+        judgeByRules(database, BLOCKING_OBJECTS),
+        judgePolymorphics(database),
+        judgeReplicationState(database),
+      ),
+  }),
 };
 
 function connectionFlags({ databases }: Servers): Draft[] {

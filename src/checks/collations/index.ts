@@ -22,11 +22,13 @@ export const collations: Check = {
   id: 'collations',
   description: 'collations, providers and locales that the new build lacks or sorts differently',
   allClear: 'the new build has every collation in use, at the same version',
-  cluster: databaseLocales,
-  async database(database) {
-    const used = await collationsInUse(database);
-    return allFindings(judgeDefault(database), ...used.map((collation) => judgeCollation(database, collation)));
-  },
+  begin: () => ({
+    cluster: databaseLocales,
+    async database(database) {
+      const used = await collationsInUse(database);
+      return allFindings(judgeDefault(database), ...used.map((collation) => judgeCollation(database, collation)));
+    },
+  }),
 };
 
 /** What the new build lacks to make a collation or a database with these locales. */

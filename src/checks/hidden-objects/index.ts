@@ -29,7 +29,9 @@ export const hiddenObjects: Check = {
   id: 'hidden-objects',
   description: "new built-ins that take over a user's function, operator, cast, table or type",
   allClear: 'no new built-in hides anything of yours',
-  database: (database) => allFindings(judgeNamesakes(database), judgeCasts(database), judgePackageNames(database)),
+  begin: () => ({
+    database: (database) => allFindings(judgeNamesakes(database), judgeCasts(database), judgePackageNames(database)),
+  }),
 };
 
 async function judgeNamesakes(database: Database): Promise<Draft[]> {

@@ -17,7 +17,6 @@ import { judgeProgram } from './judge-program.js';
 import { findSharedKeywordNames, type KeywordName } from './names.js';
 import { LISTS_TYPES, plainUses } from './plain-uses.js';
 
-const harmlessUses = once((_: Servers) => new HarmlessUses());
 const ownJudge = once((database: Database) => createJudge(database, false));
 const extensionJudge = once((database: Database) => createJudge(database, true));
 // --strict is for the user's stored code: not for an extension's, nor for the application's statements.
@@ -27,83 +26,94 @@ export const keywords: Check = {
   id: 'keywords',
   description: 'new and more reserved keywords in object names and stored code',
   allClear: 'no keyword is in the way',
-
-  async cluster(servers) {
-    const { session } = servers.oldServer;
-    const grammar = await grammarOfMode(servers, await readMode(session), session);
-    return judgeNames(servers, grammar, await findSharedKeywordNames(session, [...grammar.sought]));
-  },
-
-  async database(database) {
-    const { names, failures } = await keywordNamesOf(database);
-    return [...judgeNames(database.servers, await grammarOf(database), names, database.name), ...failures.map(unread)];
-  },
-
-  async code(database) {
-    const grammar = await grammarOf(database);
+  begin() {
+    const harmless = new HarmlessUses();
     return {
-      words: [...grammar.sought, ...LISTS_TYPES],
-      async inspect(code) {
-        const { outline } = code;
-        if (!outline) return describeUses(database, grammar, code, wordsInOtherLanguage(code, grammar));
-        if (!code.mayRunSql && !code.holdsAnyOf(grammar.sought)) return unclosedText(code, outline);
-        const [sought, judgeOf] = onlyChangesMatter(code)
-          ? [grammar.changes, extensionJudge]
-          : [grammar.sought, ownJudge];
-        const plain = plainUses(code, outline, sought, grammar.changes);
-        const program = plain ? undefined : code.program();
-        const uses = plain ?? (program ? await judgeProgram(program, await judgeOf(database)) : []);
-        // In a stored expression the server writes grammar, such as a domain's VALUE, in capitals, and names never.
-        const names = code.isStoredParsed
-          ? uses.filter(({ start, end, word }) => code.text.slice(start, end) !== word.toUpperCase())
-          : uses;
-        return [...unclosedText(code, outline), ...describeUses(database, grammar, code, names)];
+      async cluster(servers) {
+        const { session } = servers.oldServer;
+        const grammar = await grammarOfMode(servers, await readMode(session), session);
+        return judgeNames(servers, grammar, harmless, await findSharedKeywordNames(session, [...grammar.sought]));
+      },
+
+      async database(database) {
+        const { names, failures } = await keywordNamesOf(database);
+        return [
+          ...judgeNames(database.servers, await grammarOf(database), harmless, names, database.name),
+          ...failures.map(unread),
+        ];
+      },
+
+      async code(database) {
+        const grammar = await grammarOf(database);
+        return {
+          words: [...grammar.sought, ...LISTS_TYPES],
+          async inspect(code) {
+            const { outline } = code;
+            if (!outline) return describeUses(database, grammar, harmless, code, wordsInOtherLanguage(code, grammar));
+            if (!code.mayRunSql && !code.holdsAnyOf(grammar.sought)) return unclosedText(code, outline);
+            const [sought, judgeOf] = onlyChangesMatter(code)
+              ? [grammar.changes, extensionJudge]
+              : [grammar.sought, ownJudge];
+            const plain = plainUses(code, outline, sought, grammar.changes);
+            const program = plain ? undefined : code.program();
+            const uses = plain ?? (program ? await judgeProgram(program, await judgeOf(database)) : []);
+            // In a stored expression the server writes grammar, such as a domain's VALUE, in capitals, and names never.
+            const names = code.isStoredParsed
+              ? uses.filter(({ start, end, word }) => code.text.slice(start, end) !== word.toUpperCase())
+              : uses;
+            return [...unclosedText(code, outline), ...describeUses(database, grammar, harmless, code, names)];
+          },
+        };
+      },
+
+      async afterScan(servers) {
+        const grammars = await closeGrammars(servers);
+        const changed = new Set(grammars.flatMap(({ changes }) => [...changes.keys()]));
+        const { strict, allowedKeywords } = servers.settings;
+        const version = newVersionOf(servers);
+        const summary = [
+          `${count(changed.size, 'word is', 'words are')} new or more reserved in ${version}`,
+          ...(strict ? ['strict mode'] : []),
+          ...(allowedKeywords.length > 0 ? [`accepted by --allow-keyword: ${allowedKeywords.join(', ')}`] : []),
+        ];
+        const notAsked = grammars.flatMap(({ mode, whyNotInMode }) =>
+          whyNotInMode ? [modeNotAsked(mode, whyNotInMode, version)] : [],
+        );
+        return { findings: [...harmless.findings(version), ...notAsked], summary: summary.join('; ') };
       },
     };
   },
-
-  async conclude(servers, found) {
-    const grammars = await closeGrammars(servers);
-    const changed = new Set(grammars.flatMap(({ changes }) => [...changes.keys()]));
-    const { strict, allowedKeywords } = servers.settings;
-    const version = newVersionOf(servers);
-    const summary = [
-      `${count(changed.size, 'word is', 'words are')} new or more reserved in ${version}`,
-      ...(strict ? ['strict mode'] : []),
-      ...(allowedKeywords.length > 0 ? [`accepted by --allow-keyword: ${allowedKeywords.join(', ')}`] : []),
-    ];
-    const failing = new Set(found.filter(({ severity }) => severity === 'error').map(({ subject }) => subject));
-    const warnings = harmlessUses(servers)
-      .findings(version)
-      .filter(({ subject }) => !failing.has(subject));
-    const notAsked = grammars.flatMap(({ mode, whyNotInMode }) =>
-      whyNotInMode ? [modeNotAsked(mode, whyNotInMode, version)] : [],
-    );
-    return { findings: [...found, ...warnings, ...notAsked], summary: summary.join('; ') };
-  },
 };
 
-function judgeNames(servers: Servers, grammar: ModeGrammar, names: KeywordName[], database?: string): Draft[] {
+function judgeNames(
+  servers: Servers,
+  grammar: ModeGrammar,
+  harmless: HarmlessUses,
+  names: KeywordName[],
+  database?: string,
+): Draft[] {
   const { strict, allowedKeywords } = servers.settings;
-  return names.flatMap((entry) => {
+  const findings = names.flatMap((entry) => {
     const keyword = grammar.newKeywords.get(entry.name);
     if (!keyword || entry.named.extension || allowedKeywords.includes(entry.name)) return [];
     if (nameBreaks(entry, grammar.changes.get(entry.name))) return [brokenName(entry, keyword, newVersionOf(servers))];
     if (strict) return [strictUse(nameSite(entry), entry.name, keyword, newVersionOf(servers))];
-    harmlessUses(servers).add(entry.name, keyword, database, nameSite(entry));
+    harmless.add(entry.name, keyword, database, nameSite(entry));
     return [];
   });
+  return harmless.except(findings);
 }
 
 function describeUses(
   { servers, name: database }: Database,
   grammar: ModeGrammar,
+  harmless: HarmlessUses,
   code: Code,
   uses: WordUse[],
 ): Draft[] {
   const { strict, allowedKeywords } = servers.settings;
   const version = newVersionOf(servers);
-  return [
+  const found = [
     ...groupBy(
       uniqueBy(uses, ({ start }) => start),
       ({ word }) => word,
@@ -121,9 +131,10 @@ function describeUses(
     if (strict) {
       const otherUses = others.length > 0 ? others.map(({ start }) => code.lines.position(start)) : undefined;
       findings.push(strictUse(code.named, word, keyword, version, code.lines.place(first), otherUses));
-    } else harmlessUses(servers).add(word, keyword, database, code.named, () => code.lines.place(first));
+    } else harmless.add(word, keyword, database, code.named, () => code.lines.place(first));
     return findings;
   });
+  return harmless.except(found);
 }
 
 /** The first use of each newly restricted word in a body that we cannot read. */

@@ -1,5 +1,6 @@
 import { groupBy, sum, unique, uniqueBy } from '../../collections.js';
 import type { Draft } from '../../model/draft.js';
+import { SEVERITIES } from '../../report/verdict.js';
 import { type Dialect, PLAIN_SQL } from '../../sql/lexer.js';
 import { count } from '../../text.js';
 import type { Collection } from './collection.js';
@@ -8,7 +9,6 @@ import { excerptOf } from './masking.js';
 import { type Cause, type Form, placeOf, SOURCE_KINDS, type Statement, timesSeen } from './statement.js';
 import { type Miss, warningsOf } from './unjudged.js';
 
-const SEVERITIES = ['error', 'warning', 'notice'];
 const MOST_CAUSES = 10;
 
 export function findingsIn(collection: Collection): Draft[] {

@@ -1,20 +1,16 @@
-import { basename } from 'node:path';
 import { reasonInLog } from '../../cluster/server.js';
 import { afterLastPassedStep } from '../../cluster/tool-output.js';
 import { unique } from '../../collections.js';
-import { confirm, type Draft, isComplainedOf } from '../../model/draft.js';
-import { KINDS } from '../../model/kinds/index.js';
+import type { Upgrade } from '../../model/context.js';
+import type { Draft } from '../../model/draft.js';
 import { blockedReason, isBlocked } from '../../twin/blocked.js';
 import { failedEntries } from '../../twin/restore-log.js';
 import { hasBegun, logOf, type TwinUpgrade } from '../../twin/run-tool.js';
 import type { Trial } from '../../twin/trial.js';
 import { untrueReason } from '../../twin/true-copy.js';
 import type { StepResult } from '../check.js';
-import { REHEARSAL_ID } from './root-causes.js';
 
 const CANNOT_CONNECT = /connection to .*failed|could not connect/;
-/** The upgrade tool's check on the real clusters stopped for this. */
-const REFUSALS: Draft['kind'][] = ['refused', 'cannot-log-in', 'server-will-not-start', 'not-install-user'];
 
 /** We give the real servers some settings of our own, so a start that fails for one of these may be the real one's fate. */
 const WRONG_SETTING = /parameter "|wal_level|configuration file "/;
@@ -24,34 +20,32 @@ const WRONG_LOGIN =
 /** `excuse` is set if only the twin failed: because it is kept in, or is no true copy. */
 export type ToolFailure = StepResult & { excuse?: { words: string; reason: string } };
 
-/** The upgrade tool's own failure, unless something else in the report already accounts for it. */
-export function judgeToolFailure({ upgrade, failures, files }: Trial, others: Draft[]): ToolFailure {
+/** The upgrade tool's own failure. Where other findings are sure to account for it, it only confirms them. */
+export function judgeToolFailure({ upgrade, failures, files, realCheck }: Trial): ToolFailure {
   const words = wordsOf(upgrade, files.limits.folder);
-  const errors = others.filter(({ severity }) => severity === 'error');
-  const known = errors.filter((finding) => explains(finding, words, upgrade));
-  for (const finding of known) confirm(finding, REHEARSAL_ID);
-  if (known.length > 0) return { findings: [] };
-
-  const wasRefused = errors.some(
-    ({ kind, confirmedBy }) => REFUSALS.includes(kind) || confirmedBy?.includes('upgrade-tool'),
-  );
   // Login triggers fire on the twin alone.
   const isAtLogin = CANNOT_CONNECT.test(words) && files.sealing.isSealed && hasLoginTrigger(files);
+  const reportFiles = [...upgrade.files.keys()].filter((name) => name.endsWith('.txt'));
+  const failure = (isOnlyEvidence: boolean): Draft[] => [
+    {
+      kind: 'upgrade-fails',
+      severity: 'error',
+      identity: words.replace(/\d+/g, '0'),
+      message: `The upgrade tool failed on the twin: ${words}`,
+      remedy: remedyFor(words, isAtLogin, files),
+      echo: { of: 'complaint', words, reportFiles, isOnlyEvidence },
+    },
+  ];
   if (isBlocked(files.sealing, /(?:ERROR|FATAL|PANIC): (.*)/.exec(words)?.[1] ?? ''))
     return { findings: [], excuse: { words, reason: blockedReason(files.sealing, words) } };
-  if (!wasRefused && !isAtLogin && worksOnRealClusters(upgrade, words, files))
-    return { findings: [], excuse: { words, reason: untrueReason(files.sealing.isSealed, words) } };
-  if (failures.some(repeatsToolError(upgrade, words))) return { findings: [] };
+  if (realCheck !== 'refused' && !isAtLogin && worksOnRealClusters(upgrade, words, realCheck === 'passed', files.real))
+    return { findings: failure(true), excuse: { words, reason: untrueReason(files.sealing.isSealed, words) } };
+  if (failures.some(repeatsToolError(upgrade, words))) return { findings: failure(true) };
   if (isAtLogin && files.lacksWantedRows && /could not read blocks? 0|no rows|function /.test(words)) {
     const reason = `a login trigger refused the upgrade tool on the twin, perhaps for want of a table too large to copy: ${words}`;
     return { findings: [], skipped: reason, problems: [reason] };
   }
-  if (!hasBegun(upgrade) && wasRefused && !isAtLogin) return { findings: [] };
-  const remedy = remedyFor(words, isAtLogin, files);
-  const message = `The upgrade tool failed on the twin: ${words}`;
-  return {
-    findings: [{ kind: 'upgrade-fails', severity: 'error', identity: words.replace(/\d+/g, '0'), message, remedy }],
-  };
+  return { findings: failure(!hasBegun(upgrade) && realCheck === 'refused' && !isAtLogin) };
 }
 
 export function hasLoginTrigger({ inventory }: Trial['files']): boolean {
@@ -62,9 +56,8 @@ export function hasLoginTrigger({ inventory }: Trial['files']): boolean {
  * We have started the real servers, and the tool's check has done on them all that it does before the upgrade begins,
  * except for the dumps. It has read the old one's authentication file only if it had to start that.
  */
-function worksOnRealClusters(upgrade: TwinUpgrade, words: string, { settings, real }: Trial['files']): boolean {
+function worksOnRealClusters(upgrade: TwinUpgrade, words: string, wasChecked: boolean, real: Upgrade): boolean {
   if (hasBegun(upgrade) || WRONG_SETTING.test(words)) return false;
-  const wasChecked = settings.selected.includes('upgrade-tool');
   if (WRONG_LOGIN.test(words) && (!wasChecked || real.old.isRunning || real.settings.initNew)) return false;
   const last = lastLinesOf(upgrade);
   return /_(server|start)\.log/.test(last) || (wasChecked && !/_(dump_\d+|utility)\.log/.test(last));
@@ -76,16 +69,6 @@ function remedyFor(words: string, isAtLogin: boolean, { old, new: target }: Tria
   return isAtLogin
     ? 'disable the login trigger for the upgrade, or give the upgrade "-c event_triggers=off" with -o and with -O.'
     : 'remove that cause, and check again. --keep-scratch keeps the twin with the logs of the tool.';
-}
-
-function explains(finding: Draft, words: string, { files }: TwinUpgrade): boolean {
-  const { kind, file } = finding;
-  const { toolFile } = KINDS[kind];
-  return (
-    isComplainedOf(finding, words) ||
-    [...files.keys()].some((name) => name.endsWith('.txt') && toolFile?.test(name)) ||
-    (file !== undefined && /^\d+(_fsm|_vm)?(\.\d+)?$/.test(basename(file)) && words.includes(`/${basename(file)}"`))
-  );
 }
 
 /** A test of whether a failure, met while going on past errors, is the tool's own error again. It reads the logs once. */

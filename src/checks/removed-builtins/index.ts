@@ -17,13 +17,15 @@ export const removedBuiltins: Check = {
   id: 'removed-builtins',
   description: 'views, expressions and privileges that refer to built-ins which the new server lacks',
   allClear: 'no stored object refers to a removed built-in',
-  database: (database) =>
-    allFindings(
-      usesOfMissing(database),
-      shiftedRowSources(database),
-      judgeRetypedColumns(database),
-      privilegesOnMissing(database),
-    ),
+  begin: () => ({
+    database: (database) =>
+      allFindings(
+        usesOfMissing(database),
+        shiftedRowSources(database),
+        judgeRetypedColumns(database),
+        privilegesOnMissing(database),
+      ),
+  }),
 };
 
 async function usesOfMissing(database: Database): Promise<Draft[]> {

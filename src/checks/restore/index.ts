@@ -8,7 +8,7 @@ import type { Database, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { allFindings, type Check } from '../check.js';
 import { judgeVolatility, REFUSED_DEFINITIONS } from './definitions.js';
-import { confirmLockOverflows, judgeLockTable, settleLockOverflows } from './lock-table.js';
+import { judgeLockTable, settleLockOverflows } from './lock-table.js';
 import { judgeNewCluster } from './new-cluster.js';
 import { judgeRelationFiles } from './relation-files.js';
 import { judgeArchiving, judgeStandbyWaits, judgeWorkers } from './stalls.js';
@@ -18,32 +18,43 @@ export const restore: Check = {
   id: 'restore',
   description: 'what makes the dump, the restore or the copying of files fail',
   allClear: 'nothing known stands in the way of the restore',
-  cluster: async (servers) => [
-    ...unusableDatabases(servers),
-    ...(await allFindings(
-      judgeNewCluster(servers),
-      judgeWorkers(servers),
-      judgeStandbyWaits(servers),
-      judgeLockout(servers),
-      judgeEditedFiles(servers),
-      judgeArchiving(servers.old, servers.oldServer),
-      judgeArchiving(servers.new, servers.newServer),
-      judgeStart(servers, servers.old),
-      judgeStart(servers, servers.new),
-    )),
-  ],
-  database: (database) =>
-    allFindings(
-      droppedRoles(database),
-      demotedOwners(database),
-      strayObjects(database),
-      judgeByRules(database, REFUSED_DEFINITIONS),
-      judgeVolatility(database),
-      judgeRelationFiles(database),
-      judgeLockTable(database),
-    ),
-  conclude: async (servers, found) => ({ findings: await confirmLockOverflows(servers, found) }),
-  trial: async (trial, found) => ({ findings: settleLockOverflows(trial, found) }),
+  begin() {
+    let overflows: Draft[] = [];
+    return {
+      cluster: async (servers) => [
+        ...unusableDatabases(servers),
+        ...(await allFindings(
+          judgeNewCluster(servers),
+          judgeWorkers(servers),
+          judgeStandbyWaits(servers),
+          judgeLockout(servers),
+          judgeEditedFiles(servers),
+          judgeArchiving(servers.old, servers.oldServer),
+          judgeArchiving(servers.new, servers.newServer),
+          judgeStart(servers, servers.old),
+          judgeStart(servers, servers.new),
+        )),
+      ],
+      database: (database) =>
+        allFindings(
+          droppedRoles(database),
+          demotedOwners(database),
+          strayObjects(database),
+          judgeByRules(database, REFUSED_DEFINITIONS),
+          judgeVolatility(database),
+          judgeRelationFiles(database),
+          judgeLockTable(database).then((found) => {
+            overflows.push(...found);
+            return [];
+          }),
+        ),
+      async trial(trial) {
+        overflows = settleLockOverflows(trial, overflows);
+        return { findings: [] };
+      },
+      heldBack: () => ({ findings: overflows }),
+    };
+  },
 };
 
 function unusableDatabases({ databases }: Servers): Draft[] {

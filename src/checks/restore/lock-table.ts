@@ -1,14 +1,9 @@
 import { censusOf } from '../../catalog/census.js';
-import { withDatabase } from '../../catalog/databases.js';
-import { realWorkers } from '../../catalog/real-settings.js';
-import { currentValue, fileSettings } from '../../catalog/server-settings.js';
+import { currentValue } from '../../catalog/server-settings.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { codeOf } from '../../errors.js';
-import type { Database, DatabaseInfo, Servers } from '../../model/context.js';
+import type { Database } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import type { Trial } from '../../twin/trial.js';
-
-const OUT_OF_SHARED_MEMORY = '53200';
 
 const TABLES = `from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'p') and relpersistence <> 't'`;
 
@@ -35,6 +30,7 @@ export async function judgeLockTable(database: Database): Promise<Draft[]> {
     {
       kind: 'lock-table',
       severity: 'warning',
+      database: database.name,
       objectType: 'database',
       object: database.name,
       subject: 'memory',
@@ -44,48 +40,11 @@ export async function judgeLockTable(database: Database): Promise<Draft[]> {
   ];
 }
 
-/**
- * The lock table can grow into spare shared memory, so only a trial tells. The trial starves every other session:
- * it waits until the scan is over, and is never made on a live server.
- */
-export async function confirmLockOverflows(servers: Servers, found: Draft[]): Promise<Draft[]> {
-  const findings: Draft[] = [];
-  for (const finding of found) {
-    const database = finding.kind === 'lock-table' && servers.databases.find(({ name }) => name === finding.database);
-    const overflows = database && !servers.settings.live && !(await canLockAll(servers, database));
-    findings.push(overflows ? asCertain(finding) : finding);
-  }
-  return findings;
-}
-
-function asCertain(finding: Draft): Draft {
-  return { ...finding, severity: 'error', message: finding.message.replace('may fail', 'will fail') };
-}
-
-/** The twin's lock table has the real size, so its upgrade settles what our own trial left open. */
-export function settleLockOverflows({ upgrade, failures }: Trial, found: Draft[]): Draft[] {
-  return found.flatMap((finding) => {
-    if (finding.kind !== 'lock-table') return [finding];
-    const overflowed = failures.some(
-      ({ database, subject }) => database === finding.database && subject?.includes('out of shared memory'),
-    );
-    return upgrade.ok ? [] : [overflowed ? asCertain(finding) : finding];
-  });
-}
-
-/** Our server has no workers, and so a smaller lock table than the upgrade's. It is asked for only its share of the locks. */
-async function canLockAll(servers: Servers, database: DatabaseInfo): Promise<boolean> {
-  const connections = Number(await currentValue(servers.oldServer, 'max_connections'));
-  const share =
-    connections / (connections + realWorkers(servers.old.optionWords, await fileSettings(servers.oldServer)));
-  return withDatabase(servers, database, {}, async ({ session }) => {
-    try {
-      await session.rows(`do $$ declare t regclass; begin
-        for t in select oid ${TABLES} limit (select count(*) * ${share} ${TABLES}) loop execute format('lock table only %s in access share mode', t); end loop; end $$`);
-      return true;
-    } catch (error) {
-      if (codeOf(error) === OUT_OF_SHARED_MEMORY) return false;
-      throw error;
-    }
-  });
+/** The lock table can grow into spare shared memory, so only a trial tells. The twin's has the real size. */
+export function settleLockOverflows({ upgrade, failures }: Trial, suspected: Draft[]): Draft[] {
+  return (upgrade.ok ? [] : suspected).map((finding) =>
+    failures.some(({ database, subject }) => database === finding.database && subject?.includes('out of shared memory'))
+      ? { ...finding, severity: 'error', message: finding.message.replace('may fail', 'will fail') }
+      : finding,
+  );
 }

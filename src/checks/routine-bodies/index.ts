@@ -18,18 +18,20 @@ export const routineBodies: Check = {
   id: 'routine-bodies',
   description: 'routine bodies that use removed or changed functions, catalogs, columns or settings',
   allClear: 'no routine uses a removed or changed built-in or setting',
-  async code(database) {
-    const rules = await rulesFor(database.servers);
-    return {
-      words: rules.flatMap(({ words = [] }) => [...words]),
-      async inspect(code) {
-        const findings: Draft[] = [];
-        for (const { mayApply, inspect } of code.isStoredParsed ? [] : rules) {
-          const program = mayApply(code) ? code.program() : undefined;
-          for (const finding of program ? await inspect(program, code, database) : []) findings.push(finding);
-        }
-        return findings;
-      },
-    };
-  },
+  begin: () => ({
+    async code(database) {
+      const rules = await rulesFor(database.servers);
+      return {
+        words: rules.flatMap(({ words = [] }) => [...words]),
+        async inspect(code) {
+          const findings: Draft[] = [];
+          for (const { mayApply, inspect } of code.isStoredParsed ? [] : rules) {
+            const program = mayApply(code) ? code.program() : undefined;
+            for (const finding of program ? await inspect(program, code, database) : []) findings.push(finding);
+          }
+          return findings;
+        },
+      };
+    },
+  }),
 };

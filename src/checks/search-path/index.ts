@@ -31,20 +31,23 @@ export const searchPath: Check = {
   id: 'search-path',
   description: 'functions behind indexes, generated columns and materialized views that need a search_path',
   allClear: 'no function behind an index or a materialized view needs a search_path',
-  async database(database) {
-    const probe = new PathProbe(database);
-    const culprits: Culprit[] = [];
-    try {
-      for (const caller of await callersOf(database)) culprits.push(...(await culpritsUnder(caller, database, probe)));
-    } finally {
-      await probe.close();
-    }
-    return (
-      await Promise.all(
-        [...groupBy(culprits, ({ routine }) => routine).values()].map((group) => describe(database, group)),
-      )
-    ).flat();
-  },
+  begin: () => ({
+    async database(database) {
+      const probe = new PathProbe(database);
+      const culprits: Culprit[] = [];
+      try {
+        for (const caller of await callersOf(database))
+          culprits.push(...(await culpritsUnder(caller, database, probe)));
+      } finally {
+        await probe.close();
+      }
+      return (
+        await Promise.all(
+          [...groupBy(culprits, ({ routine }) => routine).values()].map((group) => describe(database, group)),
+        )
+      ).flat();
+    },
+  }),
 };
 
 async function culpritsUnder(caller: Caller, { servers }: Database, probe: PathProbe): Promise<Culprit[]> {

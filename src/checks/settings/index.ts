@@ -19,14 +19,16 @@ export const settings: Check = {
   id: 'settings',
   description: 'settings on roles, databases, routines and in files that the new server rejects or lacks',
   allClear: 'the new server accepts every setting',
-  cluster: (servers) =>
-    allFindings(
-      onRolesAndDatabases(servers),
-      judgeSessionRoles(servers),
-      grantsOnSettings(servers),
-      judgeConfiguration(servers),
-    ),
-  database: onRoutines,
+  begin: () => ({
+    cluster: (servers) =>
+      allFindings(
+        onRolesAndDatabases(servers),
+        judgeSessionRoles(servers),
+        grantsOnSettings(servers),
+        judgeConfiguration(servers),
+      ),
+    database: onRoutines,
+  }),
 };
 
 async function rejected({ name }: Assignment, reason: string, servers: Servers): Promise<Draft> {

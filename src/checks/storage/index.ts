@@ -17,16 +17,31 @@ export const storage: Check = {
   id: 'storage',
   description: 'free space and inodes on each file system that the upgrade writes to',
   allClear: 'there is room',
-  files: (upgrade) => [...judgeTransfer(upgrade), ...judgeTablespaceAccess(upgrade), ...judgeStatusFolders(upgrade)],
-  afterStop: async (upgrade) =>
-    judgeRoom(upgrade, withWalApart(upgrade, await measureCluster(upgrade.old, upgrade.runtime.signal)), false),
-  async trial(trial, found) {
-    const { real } = trial.files;
-    if (copiesData(real.settings) || !trial.upgrade.ok) return { findings: found };
-    const areas = await withMeasuredWrites(await measureCluster(real.old, real.runtime.signal), trial);
-    const result = await judgeRoom(real, areas, true);
-    const others = found.filter(({ kind }) => kind !== 'not-enough-space' && kind !== 'not-enough-inodes');
-    return { ...result, findings: [...others, ...result.findings] };
+  begin() {
+    let room: StepResult = { findings: [] };
+    return {
+      files: (upgrade) => [
+        ...judgeTransfer(upgrade),
+        ...judgeTablespaceAccess(upgrade),
+        ...judgeStatusFolders(upgrade),
+      ],
+      async afterStop(upgrade) {
+        room = await judgeRoom(
+          upgrade,
+          withWalApart(upgrade, await measureCluster(upgrade.old, upgrade.runtime.signal)),
+          false,
+        );
+        return { findings: [] };
+      },
+      async trial(trial) {
+        const { real } = trial.files;
+        if (copiesData(real.settings) || !trial.upgrade.ok) return { findings: [] };
+        const areas = await withMeasuredWrites(await measureCluster(real.old, real.runtime.signal), trial);
+        room = await judgeRoom(real, areas, true);
+        return { findings: [] };
+      },
+      heldBack: () => room,
+    };
   },
 };
 

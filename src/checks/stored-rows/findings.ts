@@ -25,14 +25,16 @@ interface Case {
 }
 
 const ADDRESSES_SHOWN = 10;
+const UNKNOWN_NAME_OR_SYNTAX = /^42/;
 
 export function findingOf(outcome: Outcome, database: string, version: string): Draft | undefined {
-  const { dependant, table } = outcome.subject;
+  const { dependant, table, reach } = outcome.subject;
   const verdict = judge(outcome, version);
   if (!verdict) return undefined;
   const [own] = dependant;
   const { after, asOwnerOf, ...said } = verdict;
   const { label, root } = table[0];
+  const { code = '' } = outcome.difference?.raises ?? outcome.raisesWithoutRows ?? {};
   return {
     ...said,
     severity: 'error',
@@ -46,6 +48,9 @@ export function findingOf(outcome: Outcome, database: string, version: string): 
       ...(own.kind === 'index' && own.root ? [`partitioned index ${own.root}`] : []),
     ],
     repairs: after ? [{ kind: 'sql', database, after: [after], asOwnerOf }] : undefined,
+    echo: UNKNOWN_NAME_OR_SYNTAX.test(code)
+      ? { of: 'routine', routines: reach.routines.map((it) => it.label) }
+      : undefined,
   };
 }
 

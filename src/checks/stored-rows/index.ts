@@ -1,10 +1,7 @@
-import pLimit from 'p-limit';
-import { isScannable } from '../../catalog/databases.js';
+import { eachDatabase } from '../../catalog/databases.js';
 import { fileSystemOf } from '../../cluster/file-system.js';
 import { sum, unique } from '../../collections.js';
-import { messageOf } from '../../errors.js';
-import { concurrencyOf, type DatabaseInfo, newVersionOf } from '../../model/context.js';
-import type { Draft } from '../../model/draft.js';
+import { concurrencyOf, newVersionOf } from '../../model/context.js';
 import { count } from '../../text.js';
 import { withoutSuperusers } from '../../twin/disarm.js';
 import { loginAs } from '../../twin/owner-login.js';
@@ -12,41 +9,32 @@ import type { Twin } from '../../twin/twin.js';
 import type { Check, StepResult } from '../check.js';
 import { summarise, untestedFindings } from './coverage.js';
 import { findingOf } from './findings.js';
-import { isAlreadyNamed, takeOverIndex } from './known-findings.js';
 import { planSamples } from './plan.js';
 import { onBoth, serversOf } from './sides.js';
 import { Stage } from './stage.js';
 import { surveyDatabase } from './survey.js';
-import { type DatabaseResult, testDatabase } from './test-database.js';
+import { testDatabase } from './test-database.js';
 
 export const storedRows: Check = {
   id: 'stored-rows',
   description: 'rows that no longer agree with their indexes, constraints and generated columns',
   allClear: 'nothing is built on a computed value, or on an order that may change',
-  twin: (twin, _, earlier) => testRows(twin, earlier),
+  begin: () => ({
+    twin: testRows,
+  }),
 };
 
-async function testRows(twin: Twin, earlier: Draft[]): Promise<StepResult> {
+async function testRows(twin: Twin): Promise<StepResult> {
   const { servers, real } = twin;
-  const problems: string[] = [];
-  const inEach = async <Item extends { database: DatabaseInfo }, Result>(
-    items: Item[],
-    atOnce: number,
-    use: (item: Item) => Promise<Result | undefined>,
-  ): Promise<Result[]> => {
-    const limit = pLimit(atOnce);
-    const results = await Promise.all(
-      items.map((item) =>
-        limit(use, item).catch(
-          (error: unknown) => void problems.push(`database ${item.database.name}: ${messageOf(error)}`),
-        ),
-      ),
-    );
-    return results.filter((result) => result !== undefined);
-  };
   const jobs = concurrencyOf({ ...real.settings, live: false });
-  const databases = servers.databases.filter(isScannable).map((database) => ({ database }));
-  const surveys = await inEach(databases, jobs, ({ database }) => surveyDatabase(servers, database));
+  const surveyed = await eachDatabase(
+    servers,
+    servers.databases,
+    (database) => surveyDatabase(servers, database),
+    jobs,
+  );
+  const { problems } = surveyed;
+  const surveys = surveyed.results.filter((survey) => survey !== undefined);
   if (surveys.length === 0) return { findings: [], problems };
 
   real.runtime.progress({ type: 'step', message: 'testing stored rows on the twin' });
@@ -58,13 +46,15 @@ async function testRows(twin: Twin, earlier: Draft[]): Promise<StepResult> {
   const plan = planSamples(surveys, stage, freeBytes, real.settings.sampleBytes);
   const allowances = [...plan.allowances.values()];
   const fitsAtOnce = sum(allowances.map(({ bytes }) => bytes)) <= plan.roomBytes;
-  const results = await withoutSuperusers(servers, (disarmed) =>
-    inEach(surveys, fitsAtOnce ? jobs : 1, (survey) =>
-      testDatabase({ ...survey, servers: disarmed }, plan, twin.sealing).finally(() =>
-        fitsAtOnce ? undefined : stage.clear(),
-      ),
+  const { results, problems: ofTests } = await withoutSuperusers(servers, (disarmed) =>
+    eachDatabase(
+      servers,
+      surveys.map((survey) => ({ name: survey.database.name, survey: { ...survey, servers: disarmed } })),
+      ({ survey }) => testDatabase(survey, plan, twin.sealing).finally(() => (fitsAtOnce ? undefined : stage.clear())),
+      fitsAtOnce ? jobs : 1,
     ).finally(() => stage.clear()),
   );
+  problems.push(...ofTests);
 
   const tooLarge = allowances.filter(({ bytes, wholeBytes = 0 }) => bytes < wholeBytes).length;
   if (plan.testsAll && tooLarge > 0) {
@@ -73,17 +63,8 @@ async function testRows(twin: Twin, earlier: Draft[]): Promise<StepResult> {
     );
   }
   const findings = results.flatMap((result) => [
-    ...findingsOf(result, newVersionOf(real), earlier),
+    ...result.outcomes.flatMap((outcome) => findingOf(outcome, result.survey.database.name, newVersionOf(real)) ?? []),
     ...untestedFindings(result, twin.isUpgraded),
   ]);
   return { findings, problems, summary: summarise(results, plan, real.old.isRunning) };
-}
-
-function findingsOf({ survey, outcomes }: DatabaseResult, version: string, earlier: Draft[]): Draft[] {
-  const { name } = survey.database;
-  const findings = outcomes
-    .filter((outcome) => !isAlreadyNamed(outcome, name, earlier))
-    .flatMap((outcome) => findingOf(outcome, name, version) ?? []);
-  for (const finding of findings) takeOverIndex(finding, earlier);
-  return findings;
 }

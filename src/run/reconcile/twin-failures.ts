@@ -1,18 +1,17 @@
+// Which findings a failure on the twin comes of.
 import { groupBy, unique } from '../../collections.js';
-import { confirm, type Draft, labelOf } from '../../model/draft.js';
+import type { Draft } from '../../model/draft.js';
 import { KINDS } from '../../model/kinds/index.js';
-import { type Failure, mentions, UNNAMED_ENTRY } from '../../twin/failures.js';
+import { mentions, UNNAMED_ENTRY } from '../../twin/failures.js';
 
-export const REHEARSAL_ID = 'rehearsal';
-
-function isSameProblem(failure: Failure, known: Draft): boolean {
-  if (known.severity !== 'error' && known.severity !== failure.severity) return false;
+function isSameProblem(failure: Draft, known: Draft): boolean {
   if (known.database && failure.database && known.database !== failure.database) return false;
   const { explains, stage, restoreError } = KINDS[known.kind];
   const message = failure.subject ?? '';
   if (explains === 'nothing') return false;
   if (failure.kind === 'routine-rejected') {
-    const [first = 0, last = Number.POSITIVE_INFINITY] = failure.lines ?? [];
+    const [first = 0, last = Number.POSITIVE_INFINITY] =
+      (failure.echo?.of === 'twin-failure' && failure.echo.lines) || [];
     if (known.object !== failure.object || known.line === undefined) return false;
     return (
       mentions(message, known.subject) || (explains === 'its statement' && known.line >= first && known.line <= last)
@@ -31,7 +30,7 @@ function isSameProblem(failure: Failure, known: Draft): boolean {
 }
 
 /** The findings that may be the same problem as a failure, so that thousands are not each held against thousands. */
-function indexOf(earlier: Draft[]): (failure: Failure) => Draft[] {
+function indexOf(earlier: Draft[]): (failure: Draft) => Draft[] {
   const withOwners = earlier.flatMap((known) =>
     (known.object ?? '').split('.').map((_, at, parts) => ({ owner: parts.slice(0, at + 1).join('.'), known })),
   );
@@ -48,34 +47,21 @@ function indexOf(earlier: Draft[]): (failure: Failure) => Draft[] {
   };
 }
 
-/** Leaves out what another check has found, and lists a missing thing that several objects need only once. */
-export function newRootCauses(failures: Failure[], earlier: Draft[]): Draft[] {
+/** For what the twin's new side refused, the findings that are the same problem. */
+export function failureFinder(earlier: Draft[]): (failure: Draft) => Draft[] {
   const candidatesFor = indexOf(earlier);
-  const fresh = failures.filter((failure) => {
-    const same = candidatesFor(failure).filter((known) => isSameProblem(failure, known));
-    for (const finding of same) confirm(finding, REHEARSAL_ID);
-    const [finding] = same;
-    if (finding && failure.related?.length) finding.related = unique([...(finding.related ?? []), ...failure.related]);
-    return !finding;
+  return (failure) => candidatesFor(failure).filter((known) => isSameProblem(failure, known));
+}
+
+/** A routine that only misses an object which failed to restore is a consequence of that failure. */
+export function rootOf(failure: Draft, roots: Draft[], latest: (root: Draft) => Draft): Draft | undefined {
+  const message = failure.subject ?? '';
+  if (failure.kind === 'restore-fails' || !/^(relation|function|type) .* does not exist/.test(message))
+    return undefined;
+  return roots.find((root) => {
+    const { database, object, extension, related = [] } = latest(root);
+    const isHere = database === failure.database;
+    if (isHere && extension && extension === failure.extension) return true;
+    return [...(isHere ? [object] : []), ...related].some((name) => mentions(message, name));
   });
-  return [...groupBy(fresh, causeOf).values()].map(([{ lines: _, ...first }, ...others]) => ({
-    ...first,
-    related: unique([
-      ...(first.related ?? []),
-      ...others.flatMap((other) => [placeOf(other, first), ...(other.related ?? [])]),
-    ]),
-  }));
-}
-
-function causeOf(failure: Failure): unknown {
-  const { kind, database, subject = '' } = failure;
-  if (kind !== 'restore-fails') return failure;
-  // An option that the new server lacks can be on every table of the cluster.
-  if (subject.startsWith('unrecognized parameter')) return subject;
-  const isShared = /could not (access|load)|role ".*" does not exist|not supported in this build/.test(subject);
-  return isShared ? `${database}\0${subject}` : failure;
-}
-
-function placeOf(failure: Failure, first: Draft): string {
-  return failure.database === first.database ? labelOf(failure) : `${failure.database}: ${labelOf(failure)}`;
 }

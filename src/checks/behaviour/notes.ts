@@ -1,8 +1,6 @@
-import type { Runtime } from '../../cluster/runtime.js';
-import { getOrAdd, once } from '../../collections.js';
-import type { ExtensionFact } from '../../model/extension-facts.js';
+import { getOrAdd } from '../../collections.js';
 import type { CatalogRead } from './catalog-reads.js';
-import type { Change, User } from './change.js';
+import type { Change, User, Uses } from './change.js';
 import type { ConstantUse, UsedConstant } from './constant-uses.js';
 import type { Fingerprints } from './edited-builtins.js';
 import type { Oddity } from './oddities.js';
@@ -18,13 +16,14 @@ export interface DatabaseNotes {
 }
 
 /** Who uses what. It is gathered on the real cluster, and judged once the servers have been compared. */
-export class Tally {
+export class Notes {
   readonly uses = new Map<string, [Change, User[]]>();
   readonly reads = new Map<string, CatalogRead & { users: User[] }>();
   readonly databases = new Map<string, DatabaseNotes>();
+  /** The uses of changes that the versions lead us to expect. A trial on the twin has the last word on them. */
+  expected: Uses = [];
   /** What could not be looked at. It is told, and costs no pass. */
   readonly leftOut = new Set<string>();
-  readonly updatedExtensions: ExtensionFact[] = [];
 
   addUse(change: Change, user: User): void {
     getOrAdd(this.uses, `${change.id} ${change.trial?.at(-1)}`, (): [Change, User[]] => [change, []])[1].push(user);
@@ -48,5 +47,3 @@ export class Tally {
     }));
   }
 }
-
-export const tallyOf = once((_: Runtime) => new Tally());

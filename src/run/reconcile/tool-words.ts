@@ -1,7 +1,8 @@
+// Which findings the upgrade tool's own words are about.
+import { basename } from 'node:path';
 import { getOrAdd, groupBy, unique } from '../../collections.js';
 import type { Draft } from '../../model/draft.js';
 import { KINDS } from '../../model/kinds/index.js';
-import type { ReportedItem } from './output.js';
 
 type Finder = (line: string) => Draft | undefined;
 
@@ -28,15 +29,32 @@ function finderAmong(findings: Draft[]): Finder {
   };
 }
 
-/** For each line of the tool's reports, the finding of another check that is the same problem. */
-export function findingsOfItems(items: ReportedItem[], earlier: Draft[]): (Draft | undefined)[] {
+/** For a line of one of the tool's reports, the finding that is the same problem. */
+export function reportLineFinder(earlier: Draft[]): (echo: Draft) => Draft[] {
   const byDatabase = groupBy(earlier, ({ database }) => database);
   const finders = new Map<string, Finder>();
-  return items.map(({ file, database, text }) => {
+  return ({ subject: file = '', database, object: line = '' }) => {
     const find = getOrAdd(finders, `${file}/${database ?? ''}`, () => {
       const candidates = database ? (byDatabase.get(database) ?? []) : earlier;
-      return finderAmong(candidates.filter(({ kind }) => KINDS[kind].toolFile?.test(file)));
+      return finderAmong(
+        candidates.filter(({ kind, severity }) => severity === 'error' && KINDS[kind].toolFile?.test(file)),
+      );
     });
-    return find(text.replaceAll('"', ''));
-  });
+    const found = find(line.replaceAll('"', ''));
+    return found ? [found] : [];
+  };
+}
+
+/** Whether the tool's words, or the names of the reports that it wrote, are about this finding. */
+export function isComplainedOf(
+  { kind, subject = '', file }: Draft,
+  words: string,
+  reportFiles: string[] = [],
+): boolean {
+  const { toolComplaints = [], toolFile } = KINDS[kind];
+  return (
+    toolComplaints.some(([complaint, subjects]) => complaint.test(words) && (subjects?.test(subject) ?? true)) ||
+    reportFiles.some((name) => toolFile?.test(name)) ||
+    (file !== undefined && /^\d+(_fsm|_vm)?(\.\d+)?$/.test(basename(file)) && words.includes(`/${basename(file)}"`))
+  );
 }
