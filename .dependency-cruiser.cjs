@@ -1,5 +1,5 @@
 // The layers of src, from the top. A folder imports only from the rows below its own; docs/architecture.md has their jobs.
-const LAYERS = ['cli', 'doctor', 'run', 'fixes', 'checks', 'twin', 'compare', 'code', 'catalog', 'model', 'cluster'];
+const LAYERS = 'cli doctor run fixes checks rules twin compare code catalog model tool pg cluster system'.split(' ');
 const PURE = ['sql', 'report', 'waivers'];
 const inFolders = (names) => `^src/(${names.join('|')})/`;
 const forbid = (name, from, to) => ({ name, severity: 'error', from, to });

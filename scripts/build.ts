@@ -10,7 +10,7 @@ rmSync('dist', { recursive: true, force: true });
 // One file starts fastest, and stays readable after the command has given up root.
 buildSync({
   ...common,
-  entryPoints: { cli: 'src/cli/main.ts', keeper: 'src/cluster/seal/keeper-main.ts' },
+  entryPoints: { cli: 'src/cli/main.ts', keeper: 'src/system/seal/keeper-main.ts' },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
   format: 'cjs',

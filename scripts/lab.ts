@@ -18,9 +18,9 @@ import { userInfo } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { libraryFolders, programOf } from '../src/cluster/installation.js';
-import { findFile, type ProgramRole } from '../src/cluster/names.js';
-import { isRoot } from '../src/cluster/owner.js';
 import { attempt } from '../src/errors.js';
+import { findFile, type ProgramRole } from '../src/system/names.js';
+import { isRoot } from '../src/system/owner.js';
 import { openCache } from './toolchains/index.js';
 import { run } from './toolchains/shell.js';
 

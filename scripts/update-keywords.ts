@@ -15,9 +15,9 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Keyword } from '../src/checks/keywords/categories.js';
 import { askKeywords, type KeywordList, type StoredList } from '../src/checks/keywords/sources.js';
-import { isRoot, NOBODY } from '../src/cluster/owner.js';
-import { giveUpRoot } from '../src/cluster/seal/ways.js';
-import { Workspace } from '../src/cluster/workspace.js';
+import { isRoot, NOBODY } from '../src/system/owner.js';
+import { giveUpRoot } from '../src/system/seal/ways.js';
+import { Workspace } from '../src/system/workspace.js';
 import { installCondaServer } from './toolchains/conda.js';
 import { unpackFromNpm } from './toolchains/shell.js';
 

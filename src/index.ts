@@ -1,5 +1,4 @@
 import { fileURLToPath } from 'node:url';
-import { isRoot } from './cluster/owner.js';
 import { problemsOf } from './errors.js';
 import { fixFolderProblems, writeFixes } from './fixes/write.js';
 import type { CheckOptions } from './options.js';
@@ -8,6 +7,7 @@ import { resolveSettings } from './run/resolve-options.js';
 import { emptyReport } from './run/results.js';
 import { runCheck } from './run/run-check.js';
 import { runInWorker } from './run/worker.js';
+import { isRoot } from './system/owner.js';
 
 export type { CheckOptions, ProgressEvent } from './options.js';
 export type * from './report/types.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { BARE_ENV, LAUNCHER, ownedFolder } from '../scripts/lab.js';
 import { isOnPath } from '../scripts/toolchains/shell.js';
-import { findProgram } from '../src/cluster/names.js';
+import { findProgram } from '../src/system/names.js';
 import { needs, Pair, runCommand, skipUnless, withReport } from './support/pair.js';
 
 const quick = ['--only', 'storage'];

@@ -1,6 +1,6 @@
-import type { Server } from '../cluster/login.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { once } from '../collections.js';
+import type { Server } from '../pg/login.js';
 
 export interface Builtin {
   oid: number;

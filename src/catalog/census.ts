@@ -2,7 +2,7 @@ import { FIRST_USER_OID } from '../cluster/oids.js';
 import { once } from '../collections.js';
 import { type Database, majorsOf } from '../model/context.js';
 import { UNDUMPED_SCHEMAS } from './objects.js';
-import { orRefusal } from './surprises.js';
+import { orRefusal } from './unreadable-catalogs.js';
 
 /**
  * What kinds of thing a database has at all. In a new session, planning a query on a catalog costs more than running

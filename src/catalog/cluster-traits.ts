@@ -1,6 +1,6 @@
 import type { ControlData } from '../cluster/control-data.js';
-import type { Session } from '../cluster/session.js';
 import type { ClusterTraits } from '../cluster/traits.js';
+import type { Session } from '../pg/session.js';
 import { listDatabases } from './databases.js';
 
 export async function readClusterTraits(session: Session, control: ControlData): Promise<ClusterTraits> {

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import pLimit from 'p-limit';
-import type { Endpoint } from '../cluster/endpoint.js';
-import type { Runtime } from '../cluster/runtime.js';
-import { Session, type SessionOptions, withSession } from '../cluster/session.js';
 import { codeOf, messageOf } from '../errors.js';
 import { concurrencyOf, type Database, type DatabaseInfo, type Servers, type Upgrade } from '../model/context.js';
+import type { Endpoint } from '../pg/endpoint.js';
+import { Session, type SessionOptions, withSession } from '../pg/session.js';
+import type { Runtime } from '../system/runtime.js';
 
 // Going through JSON reads the columns that only some versions have.
 const DATABASES = `

@@ -1,5 +1,5 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 import type { ObjectRef } from './objects.js';
 
 export interface MaterializedUse extends ObjectRef {

@@ -1,6 +1,6 @@
-import type { Session } from '../cluster/session.js';
-import { orRefusal } from './surprises.js';
+import type { Session } from '../pg/session.js';
 import { TRUSTED_RELATIONS } from './trusted-relations.js';
+import { orRefusal } from './unreadable-catalogs.js';
 
 /** The setting that shows a database's mode, and the single one of the releases that had no mode by database. */
 export const MODE_SETTINGS = ['lightdb_dblevel_syntax_compatible_type', 'lightdb_syntax_compatible_type'];

@@ -1,5 +1,5 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 
 export const DEFAULT_COLLATION = 100;
 export const PG_PROC = 1255;

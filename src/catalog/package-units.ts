@@ -1,9 +1,9 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
 import { groupBy } from '../collections.js';
+import type { Session } from '../pg/session.js';
 import { quoteName } from '../sql/quote.js';
-import { orRefusal } from './surprises.js';
 import type { Relation } from './trusted-relations.js';
+import { orRefusal } from './unreadable-catalogs.js';
 
 /** A specification or a body, as one catalog or view has it. */
 export interface Unit {

@@ -1,6 +1,6 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
 import { groupBy, unique } from '../collections.js';
+import type { Session } from '../pg/session.js';
 import { PLAIN_SQL } from '../sql/lexer.js';
 import { MAX_ROUTINE_BYTES } from '../sql/program.js';
 import { tokenize } from '../sql/tokens.js';

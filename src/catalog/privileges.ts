@@ -1,5 +1,5 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 import { findObjects, type NamedObject, type ObjectRef } from './objects.js';
 
 /** One privilege in which an object differs from how initdb left it. */

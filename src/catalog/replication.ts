@@ -1,6 +1,6 @@
-import type { Server } from '../cluster/login.js';
 import { once } from '../collections.js';
 import { majorsOf, type Upgrade } from '../model/context.js';
+import type { Server } from '../pg/login.js';
 import { databaseNames } from './databases.js';
 
 /** The upgrade carries logical slots and subscription state over when the old cluster is 17 or later. */

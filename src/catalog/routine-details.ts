@@ -1,5 +1,5 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from './routines.js';
 
 export interface RoutineDetails extends RoutineTypes {

@@ -1,5 +1,5 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 import { MAX_ROUTINE_BYTES } from '../sql/program.js';
 import { type NamedObject, UNDUMPED_SCHEMAS } from './objects.js';
 

@@ -1,5 +1,5 @@
-import type { Server } from '../cluster/login.js';
 import { once } from '../collections.js';
+import type { Server } from '../pg/login.js';
 import { databaseNames } from './databases.js';
 
 export interface Assignment {

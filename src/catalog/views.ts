@@ -1,4 +1,4 @@
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 import type { ObjectRef } from './objects.js';
 
 /** Undefined if the object is no rule. A view's query is a rule. */

@@ -3,8 +3,8 @@ import type { Database, Servers, Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import type { ExtensionFact } from '../model/extension-facts.js';
 import type { CheckResult } from '../report/types.js';
-import type { Trial } from '../twin/trial.js';
 import type { Twin } from '../twin/twin.js';
+import type { Trial } from '../twin/upgrade/trial.js';
 
 export interface StepResult extends Pick<CheckResult, 'fileSystems' | 'downtime' | 'rehearsalSeconds'> {
   /** The upgrade tool ran to its end on the twin. */

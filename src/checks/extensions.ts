@@ -7,12 +7,12 @@ import {
   installedExtensions,
 } from '../catalog/extensions.js';
 import { identify } from '../catalog/objects.js';
-import { Session, withSession } from '../cluster/session.js';
 import { getOrAdd, groupBy, once, uniqueBy } from '../collections.js';
 import { findLibrary } from '../compare/libraries.js';
 import { type Database, newVersionOf, type Servers } from '../model/context.js';
 import { type Draft, labelOf } from '../model/draft.js';
 import type { ExtensionFact } from '../model/extension-facts.js';
+import { Session, withSession } from '../pg/session.js';
 import { quoteLiteral } from '../sql/quote.js';
 import { tryUpdates, type Update } from '../twin/extension-updates.js';
 import { allFindings, type Check } from './check.js';

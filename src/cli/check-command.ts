@@ -1,6 +1,5 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, dirname, resolve } from 'node:path';
-import { isRoot } from '../cluster/owner.js';
 import { messageOf, problemsOf } from '../errors.js';
 import { unwritableFile, writeAtomically } from '../files.js';
 import { fixFolderProblems, writeFixes } from '../fixes/write.js';
@@ -12,6 +11,7 @@ import { type RawOptions, resolveSettings } from '../run/resolve-options.js';
 import { emptyReport } from '../run/results.js';
 import type { Hooks, RunResult } from '../run/run-check.js';
 import { runInWorker } from '../run/worker.js';
+import { isRoot } from '../system/owner.js';
 import { VERSION } from '../version.js';
 import { startWaivers } from '../waivers/file.js';
 import { type Arguments, isBareCall, parseArguments, strayWord } from './arguments.js';

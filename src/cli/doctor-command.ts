@@ -1,12 +1,12 @@
 import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { type Account, currentUserName, isRoot, NOBODY } from '../cluster/owner.js';
-import { giveUpRoot } from '../cluster/seal/ways.js';
-import { Workspace } from '../cluster/workspace.js';
 import { type Diagnosis, diagnose } from '../doctor/index.js';
 import type { Outcome } from '../doctor/logbook.js';
 import { attempt, codeOf, UsageError } from '../errors.js';
 import { renderJson } from '../report/json.js';
+import { type Account, currentUserName, isRoot, NOBODY } from '../system/owner.js';
+import { giveUpRoot } from '../system/seal/ways.js';
+import { Workspace } from '../system/workspace.js';
 import { visible } from '../text.js';
 import { parseArguments } from './arguments.js';
 import { CHECK_OPTIONS } from './option-table.js';

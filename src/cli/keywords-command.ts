@@ -1,10 +1,10 @@
 import { CATEGORY_NAMES, incrementalKeywords, type Keyword } from '../checks/keywords/categories.js';
 import { askKeywords, type KeywordList, requireBindir, storedKeywords } from '../checks/keywords/sources.js';
-import { isRoot, NOBODY } from '../cluster/owner.js';
-import { giveUpRoot } from '../cluster/seal/ways.js';
-import { Workspace } from '../cluster/workspace.js';
 import { UsageError } from '../errors.js';
 import { renderJson } from '../report/json.js';
+import { isRoot, NOBODY } from '../system/owner.js';
+import { giveUpRoot } from '../system/seal/ways.js';
+import { Workspace } from '../system/workspace.js';
 import { compareText, count } from '../text.js';
 import { parseArguments } from './arguments.js';
 import { CHECK_OPTIONS } from './option-table.js';

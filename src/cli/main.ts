@@ -1,8 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
-import { serveAsKeeper } from '../cluster/seal/keeper-process.js';
-import { KEEPER_VARIABLE } from '../cluster/seal/ways.js';
 import { messageOf, problemsOf } from '../errors.js';
 import { serveAsWorker, WORKER_VARIABLE } from '../run/worker.js';
+import { serveAsKeeper } from '../system/seal/keeper-process.js';
+import { KEEPER_VARIABLE } from '../system/seal/ways.js';
 import { checkCommand } from './check-command.js';
 import { bashCompletion, helpText, manPage } from './manuals.js';
 import { SUBCOMMANDS } from './option-table.js';

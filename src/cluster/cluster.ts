@@ -2,18 +2,18 @@ import { accessSync, constants, existsSync, readFileSync, realpathSync, statSync
 import { join } from 'node:path';
 import { allFinished } from '../collections.js';
 import { codeOf, UsageError } from '../errors.js';
+import { FILE_NAMES, findFile } from '../system/names.js';
+import { currentUserName } from '../system/owner.js';
+import { isServing, type PidFile, readPidFile } from '../system/pid-file.js';
+import { processInfo, sendSignal } from '../system/processes.js';
+import { lastWords, runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
+import type { Keeper } from '../system/seal/keeper.js';
 import { type ControlData, readControlData } from './control-data.js';
 import { commandOf, type Installation } from './installation.js';
 import { type CarriedSetting, findCarriedSettings } from './last-start.js';
 import { findListeners } from './listeners.js';
-import { FILE_NAMES, findFile } from './names.js';
 import { FIRST_USER_OID } from './oids.js';
-import { currentUserName } from './owner.js';
-import { isServing, type PidFile, readPidFile } from './pid-file.js';
-import { processInfo, sendSignal } from './processes.js';
-import { lastWords, runProgram } from './programs.js';
-import type { Runtime } from './runtime.js';
-import type { Keeper } from './seal/keeper.js';
 import type { SideSettings } from './side.js';
 
 /** Enough to start a server. */

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { UsageError } from '../errors.js';
+import { lastWords, runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
 import { commandOf, type Installation } from './installation.js';
-import { lastWords, runProgram } from './programs.js';
-import type { Runtime } from './runtime.js';
 
 export interface ControlData {
   /** "shut down", "in production", "shut down in recovery" and so on. */

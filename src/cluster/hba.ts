@@ -1,10 +1,10 @@
 import { join } from 'node:path';
+import { findFile } from '../system/names.js';
+import { runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
 import type { ClusterFiles } from './cluster.js';
 import { readHbaLines } from './hba-lines.js';
 import { commandOf } from './installation.js';
-import { findFile } from './names.js';
-import { runProgram } from './programs.js';
-import type { Runtime } from './runtime.js';
 
 const METHOD =
   /\s(trust|reject|scram-sha-256|md5|password|gss|sspi|ident|peer|ldap|radius|cert|pam|bsd|oauth)(?=\s|$)/g;

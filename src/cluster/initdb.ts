@@ -1,9 +1,9 @@
+import { runOrThrow } from '../system/programs.js';
+import type { KeptRuntime } from '../system/runtime.js';
+import { withHintAtSeal } from '../system/seal/keeper.js';
 import { showCommand } from '../text.js';
 import type { ClusterFiles } from './cluster.js';
 import { commandOf, type Installation, programOf } from './installation.js';
-import { runOrThrow } from './programs.js';
-import type { KeptRuntime } from './runtime.js';
-import { withHintAtSeal } from './seal/keeper.js';
 import { DEFAULT_PORT } from './side.js';
 import type { ClusterTraits } from './traits.js';
 

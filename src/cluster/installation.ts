@@ -1,10 +1,10 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
 import { UsageError } from '../errors.js';
-import type { Launch } from './child.js';
-import { findProgram, PROGRAM_NAMES, type ProgramRole } from './names.js';
-import { lastWords, runProgram } from './programs.js';
-import type { Runtime } from './runtime.js';
+import type { Launch } from '../system/child.js';
+import { findProgram, PROGRAM_NAMES, type ProgramRole } from '../system/names.js';
+import { lastWords, runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
 import { parseVersion, type Version } from './version.js';
 
 export interface Installation {

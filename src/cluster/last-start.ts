@@ -2,11 +2,11 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { attempt } from '../errors.js';
+import { findFile } from '../system/names.js';
+import { runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
 import type { ControlData } from './control-data.js';
 import { commandOf, type Installation } from './installation.js';
-import { findFile } from './names.js';
-import { runProgram } from './programs.js';
-import type { Runtime } from './runtime.js';
 import { parseServerOptions, type ServerOption, wordsOf } from './server-options.js';
 
 /** A setting that the cluster last ran with, and that its files and -o no longer give it. */

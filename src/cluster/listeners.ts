@@ -3,9 +3,9 @@ import { readFileSync, realpathSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { unique } from '../collections.js';
 import { attempt } from '../errors.js';
+import { runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
 import { commandOf, type Installation } from './installation.js';
-import { runProgram } from './programs.js';
-import type { Runtime } from './runtime.js';
 import { parseServerOptions } from './server-options.js';
 
 interface Startable {

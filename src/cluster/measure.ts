@@ -2,8 +2,8 @@ import { lstatSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { codeOf } from '../errors.js';
+import { findFile } from '../system/names.js';
 import type { Cluster } from './cluster.js';
-import { findFile } from './names.js';
 import { FIRST_USER_OID } from './oids.js';
 
 /** The data folder, or this cluster's part of a tablespace. */

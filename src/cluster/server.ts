@@ -2,18 +2,17 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../errors.js';
+import { isServing, readPidFile } from '../system/pid-file.js';
+import { processInfo } from '../system/processes.js';
+import { launch, reportCommand } from '../system/programs.js';
+import { type Runtime, socketFolder, uninterruptible } from '../system/runtime.js';
+import { withHintAtSeal } from '../system/seal/keeper.js';
+import { stopServer, waitUntil } from '../system/shutdown.js';
 import type { ClusterFiles } from './cluster.js';
 import { readControlData } from './control-data.js';
-import type { Endpoint } from './endpoint.js';
 import { imposedOn, PRIVATE_HBA_FILE } from './imposed-settings.js';
 import { commandOf } from './installation.js';
 import { findListeners } from './listeners.js';
-import { isServing, readPidFile } from './pid-file.js';
-import { processInfo } from './processes.js';
-import { launch, reportCommand } from './programs.js';
-import { type Runtime, socketFolder, uninterruptible } from './runtime.js';
-import { withHintAtSeal } from './seal/keeper.js';
-import { stopServer, waitUntil } from './shutdown.js';
 
 const START_LIMIT_MS = 300_000;
 const LOG_TAIL_CHARACTERS = 16_384;
@@ -21,7 +20,7 @@ const LOG_TAIL_CHARACTERS = 16_384;
 export class StartError extends Error {}
 
 export interface PrivateServer {
-  address: Omit<Endpoint, 'user'>;
+  address: { host: string; socket: string; port: number; major: number; isLive: false; propagators?: string[] };
   stop: () => Promise<void>;
 }
 

@@ -1,9 +1,9 @@
 import type pg from 'pg';
 import { openDatabase } from '../catalog/databases.js';
-import type { Endpoint } from '../cluster/endpoint.js';
-import type { Analysis, Session } from '../cluster/session.js';
 import { allFinished } from '../collections.js';
 import type { Database } from '../model/context.js';
+import type { Endpoint } from '../pg/endpoint.js';
+import type { Analysis, Session } from '../pg/session.js';
 
 /** The settings under which a routine's text is read. */
 export interface Reading {

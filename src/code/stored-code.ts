@@ -6,7 +6,7 @@ import { type PackageSources, readPackageSources } from '../catalog/packages.js'
 import { isOff } from '../catalog/real-settings.js';
 import { routineBatches, type StoredCode } from '../catalog/routines.js';
 import { databaseDefault, parseAssignment } from '../catalog/server-settings.js';
-import { reasonToGoOn } from '../catalog/surprises.js';
+import { reasonToGoOn } from '../catalog/unreadable-catalogs.js';
 import { once, unique } from '../collections.js';
 import type { Database } from '../model/context.js';
 import { type Draft, labelOf } from '../model/draft.js';

@@ -1,9 +1,9 @@
 import { findMaterializedUses } from '../catalog/materialized-views.js';
 import { type ObjectRef, PG_REWRITE } from '../catalog/objects.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import type { Session } from '../cluster/session.js';
 import { groupBy, once } from '../collections.js';
 import type { Database } from '../model/context.js';
+import type { Session } from '../pg/session.js';
 import { treeFacts } from './stored-uses.js';
 
 /** An object whose stored expression calls a function of the user's. */

@@ -2,8 +2,8 @@ import { readClusterTraits } from '../catalog/cluster-traits.js';
 import { configuredValue } from '../catalog/server-settings.js';
 import { findHbaFile, type HbaRule, readHbaRules } from '../cluster/hba.js';
 import { initdbLine } from '../cluster/initdb.js';
-import type { Server } from '../cluster/login.js';
 import type { Upgrade } from '../model/context.js';
+import type { Server } from '../pg/login.js';
 
 const OTHER_CATEGORIES = ['messages', 'monetary', 'numeric', 'time'];
 const BY_PASSWORD = ['scram-sha-256', 'md5', 'password'];

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { currentValue, installationFolders } from '../catalog/server-settings.js';
-import type { Server } from '../cluster/login.js';
+import type { Server } from '../pg/login.js';
 
 /** The file that a server would load for a library's name. */
 export async function findLibrary(server: Server, name: string): Promise<string | undefined> {

@@ -3,14 +3,14 @@ import { readClusterTraits } from '../catalog/cluster-traits.js';
 import { isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
 import { MODE_SETTINGS, readMode, waysToCreate } from '../catalog/mode.js';
 import { currentValue } from '../catalog/server-settings.js';
-import type { Endpoint } from '../cluster/endpoint.js';
 import { createThrowawayCluster, throwawayFiles } from '../cluster/initdb.js';
-import { type Runtime, withKeeper } from '../cluster/runtime.js';
 import { startServer } from '../cluster/server.js';
-import { Session, withSession } from '../cluster/session.js';
-import { temporaryRoot } from '../cluster/workspace.js';
 import { messageOf } from '../errors.js';
 import type { Servers } from '../model/context.js';
+import type { Endpoint } from '../pg/endpoint.js';
+import { Session, withSession } from '../pg/session.js';
+import { type Runtime, withKeeper } from '../system/runtime.js';
+import { temporaryRoot } from '../system/workspace.js';
 
 /** A session on the new programs. */
 export interface ModeSession {

@@ -1,10 +1,10 @@
 import { type Assignment, knownSettings } from '../catalog/server-settings.js';
 import { commandOf } from '../cluster/installation.js';
-import { runProgram } from '../cluster/programs.js';
 import { reasonInLog } from '../cluster/server.js';
-import { Session, withSession } from '../cluster/session.js';
 import { once } from '../collections.js';
 import type { Servers } from '../model/context.js';
+import { Session, withSession } from '../pg/session.js';
+import { runProgram } from '../system/programs.js';
 
 /** These can be judged only inside a database, or would change what the trial reads. */
 const NOT_TRIED = /^(role|session_authorization|data_directory|config_file|hba_file|ident_file)$/;

@@ -5,10 +5,10 @@ import {
   traceColumns,
 } from '../catalog/materialized-views.js';
 import { identify } from '../catalog/objects.js';
-import type { Session } from '../cluster/session.js';
 import { getOrAdd, groupBy } from '../collections.js';
 import { type Database, newVersionOf } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
+import type { Session } from '../pg/session.js';
 import type { Retyped } from './changes.js';
 import { treeFacts } from './stored-uses.js';
 

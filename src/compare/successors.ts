@@ -1,8 +1,8 @@
 import type { BuiltinFunction } from '../catalog/builtins.js';
-import type { Server } from '../cluster/login.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { groupBy, once, unique } from '../collections.js';
 import type { Servers } from '../model/context.js';
+import type { Server } from '../pg/login.js';
 import { type BuiltinChanges, builtinChanges, functionSignature, qualifiedName, type Reshaped } from './changes.js';
 
 export interface ColumnName {

@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname } from 'node:path';
-import { currentUserName } from '../cluster/owner.js';
 import { attempt } from '../errors.js';
+import { currentUserName } from '../system/owner.js';
 import { maskPasswords } from '../text.js';
 
 /** Accounts that every site has, and whose names are those of programs too. */

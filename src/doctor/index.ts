@@ -1,9 +1,9 @@
 import { rmSync } from 'node:fs';
 import { basename } from 'node:path';
 import { type Installation, inspectInstallation } from '../cluster/installation.js';
-import { type KeptRuntime, type Runtime, withKeeper } from '../cluster/runtime.js';
-import { temporaryRoot } from '../cluster/workspace.js';
 import { allFinished } from '../collections.js';
+import { type KeptRuntime, type Runtime, withKeeper } from '../system/runtime.js';
+import { temporaryRoot } from '../system/workspace.js';
 import { VERSION } from '../version.js';
 import { anonymous } from './anonymous.js';
 import { ASSUMPTION_IDS, Logbook, NotTried, type Trial } from './logbook.js';

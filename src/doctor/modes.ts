@@ -2,9 +2,9 @@ import { MODE_SETTINGS, readMode } from '../catalog/mode.js';
 import { parseList } from '../catalog/server-settings.js';
 import { CATEGORY_NAMES, type Keywords } from '../checks/keywords/categories.js';
 import { readKeywords } from '../checks/keywords/names.js';
-import type { Session } from '../cluster/session.js';
 import { createInMode } from '../compare/mode-database.js';
 import { messageOf } from '../errors.js';
+import type { Session } from '../pg/session.js';
 import { NotTried } from './logbook.js';
 import { HOME, type Place, type Specimen } from './specimen.js';
 

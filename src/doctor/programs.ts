@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import { commandOf, type Installation, missingPrograms, programOf } from '../cluster/installation.js';
-import { PROGRAM_NAMES, type ProgramRole } from '../cluster/names.js';
-import { runOrThrow } from '../cluster/programs.js';
-import type { Runtime } from '../cluster/runtime.js';
+import { PROGRAM_NAMES, type ProgramRole } from '../system/names.js';
+import { runOrThrow } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
 
 const ROLES = Object.keys(PROGRAM_NAMES) as ProgramRole[];
 

@@ -1,6 +1,6 @@
 import { readPackageSources } from '../catalog/packages.js';
-import { orRefusal } from '../catalog/surprises.js';
-import type { Session } from '../cluster/session.js';
+import { orRefusal } from '../catalog/unreadable-catalogs.js';
+import type { Session } from '../pg/session.js';
 import { quoteName } from '../sql/quote.js';
 import { NotTried } from './logbook.js';
 import type { Place, Specimen } from './specimen.js';

@@ -1,8 +1,8 @@
 import { isScannable, withDatabase } from '../catalog/databases.js';
-import { isAboutTheStatement } from '../cluster/session.js';
 import { groupBy } from '../collections.js';
 import { type Database, majorsOf, type Servers, type Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
+import { isAboutTheStatement } from '../pg/session.js';
 import { renderAfter } from './after-script.js';
 import { renameConstraints } from './constraint-names.js';
 import { repairNullableChildren } from './not-null.js';

@@ -1,7 +1,7 @@
-import type { Session } from '../cluster/session.js';
 import { groupBy, unique } from '../collections.js';
 import type { Draft } from '../model/draft.js';
 import type { Securable } from '../model/repair.js';
+import type { Session } from '../pg/session.js';
 import { quoteLiteral } from '../sql/quote.js';
 import { type Grant, granting, grantsIn, revoking } from './grants.js';
 import { arrayOf, digestOf, guardOf, type Step, type Task, tasksOf } from './step.js';

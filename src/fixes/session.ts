@@ -1,7 +1,8 @@
 // What a script does on entering a database, so that its statements mean what they meant at the check, and so that no
 // user's code gets the rights of whoever runs it.
-import { percentEncoded } from '../cluster/client-programs.js';
+
 import type { DatabaseInfo } from '../model/context.js';
+import { percentEncoded } from '../pg/client-programs.js';
 import { quoteLiteral } from '../sql/quote.js';
 
 /** Definitions are read and written back under these. */

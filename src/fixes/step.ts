@@ -1,7 +1,7 @@
-import type { Session } from '../cluster/session.js';
 import type { DatabaseInfo } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import type { Repair } from '../model/repair.js';
+import type { Session } from '../pg/session.js';
 import { quoteLiteral } from '../sql/quote.js';
 
 /** Keeps a step from acting on an object that has changed since the check. */

@@ -1,4 +1,4 @@
-import type { Session } from '../cluster/session.js';
+import type { Session } from '../pg/session.js';
 import { quoteLiteral, quoteName } from '../sql/quote.js';
 import { type Grant, granting, grantsIn } from './grants.js';
 import { literalTypesIn } from './literals.js';

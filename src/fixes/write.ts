@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { nearestExisting } from '../cluster/file-system.js';
 import { messageOf } from '../errors.js';
 import { isWritable, writeAtomically } from '../files.js';
 import type { Report } from '../report/types.js';
 import { withProblem } from '../report/verdict.js';
+import { nearestExisting } from '../system/file-system.js';
 import type { FixScripts } from './plan.js';
 
 /** Once before.sql has run, undo.sql and after.sql hold the only copy of what it dropped, so none is overwritten. */

@@ -1,10 +1,10 @@
 import { availableParallelism } from 'node:os';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Installation } from '../cluster/installation.js';
-import type { Server } from '../cluster/login.js';
-import type { Runtime } from '../cluster/runtime.js';
-import type { Session } from '../cluster/session.js';
 import type { Locale } from '../cluster/traits.js';
+import type { Server } from '../pg/login.js';
+import type { Session } from '../pg/session.js';
+import type { Runtime } from '../system/runtime.js';
 import type { Settings } from './run-options.js';
 
 /** What is known before any server starts. */

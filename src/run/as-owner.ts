@@ -1,8 +1,8 @@
-import { isRoot, ownerOf } from '../cluster/owner.js';
-import { giveUpRoot } from '../cluster/seal/ways.js';
 import { openSqlFiles } from '../code/application-files.js';
 import { problemsOf } from '../errors.js';
 import type { Settings, SqlFile } from '../model/run-options.js';
+import { isRoot, ownerOf } from '../system/owner.js';
+import { giveUpRoot } from '../system/seal/ways.js';
 import { emptyReport } from './results.js';
 import { type Hooks, type RunResult, runCheck } from './run-check.js';
 

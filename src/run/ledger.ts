@@ -1,9 +1,9 @@
 import type { Check, StepResult, Steps } from '../checks/check.js';
-import type { Sealing } from '../cluster/seal/keeper.js';
 import { messageOf } from '../errors.js';
 import type { Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import type { ExtensionFact } from '../model/extension-facts.js';
+import type { Sealing } from '../system/seal/keeper.js';
 import { type Batch, reconcile } from './reconcile/index.js';
 
 /** A finding can be an echo only of one from an earlier turn, or from an earlier check in its own. */

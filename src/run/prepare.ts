@@ -3,16 +3,16 @@ import { basename, join } from 'node:path';
 import { type Cluster, inspectCluster, isUsable, type LocatedCluster, locateCluster } from '../cluster/cluster.js';
 import { isFilledByUpgrade } from '../cluster/filled-by-upgrade.js';
 import { type Installation, inspectInstallation, missingPrograms } from '../cluster/installation.js';
-import { tidyAfterKilledRuns } from '../cluster/leftovers.js';
-import { lockCluster } from '../cluster/lock.js';
-import { FILE_NAMES, findFile, findProgram, type ProgramRole } from '../cluster/names.js';
-import type { Runtime } from '../cluster/runtime.js';
-import { toolFlagsOf } from '../cluster/tool-flags.js';
 import { compareVersions } from '../cluster/version.js';
 import { problemsOf, UsageError } from '../errors.js';
 import type { Upgrade } from '../model/context.js';
 import type { Settings } from '../model/run-options.js';
 import { toolFlags } from '../model/tool-flags.js';
+import { lockCluster } from '../system/lock.js';
+import { FILE_NAMES, findFile, findProgram, type ProgramRole } from '../system/names.js';
+import type { Runtime } from '../system/runtime.js';
+import { toolFlagsOf } from '../tool/flags.js';
+import { tidyAfterKilledRuns } from './leftovers.js';
 
 const OLDEST_MAJOR = 12;
 

@@ -1,15 +1,15 @@
-import { toolFlagsOf } from '../cluster/tool-flags.js';
 import { allFinished } from '../collections.js';
 import { messageOf } from '../errors.js';
 import type { Servers, Upgrade } from '../model/context.js';
-import { type Inventory, takeInventory } from '../twin/inventory.js';
-import { keepTwin } from '../twin/keep.js';
-import { makeTwin, removeTwin, type TwinFiles } from '../twin/make.js';
+import { toolFlagsOf } from '../tool/flags.js';
+import { type Inventory, takeInventory } from '../twin/make/inventory.js';
+import { keepTwin } from '../twin/make/keep.js';
+import { makeTwin, removeTwin, type TwinFiles } from '../twin/make/make.js';
 import { NoTwinError } from '../twin/no-twin.js';
-import { type Trial, tryUpgrade, withUpgradedTwin } from '../twin/trial.js';
-import { requireTrueCopy } from '../twin/true-copy.js';
-import { whyNotSelected } from '../twin/wanted.js';
+import { type Trial, tryUpgrade, withUpgradedTwin } from '../twin/upgrade/trial.js';
+import { requireTrueCopy } from '../twin/upgrade/true-copy.js';
 import { StuckError } from '../twin/watch.js';
+import { whyNotSelected } from '../twin/why-no-twin.js';
 import { type Entry, type Ledger, runStep } from './ledger.js';
 
 /** The twin's part of a run. Its phases are called in turn, and once one has given up the later ones do nothing. */

@@ -7,7 +7,7 @@ import type { Settings } from '../model/run-options.js';
 import type { CheckResult, ClusterSummary, Finding, Report } from '../report/types.js';
 import { isOpen, statusOf, verdictOf } from '../report/verdict.js';
 import { maskPasswords } from '../text.js';
-import { whyNotSelected } from '../twin/wanted.js';
+import { whyNotSelected } from '../twin/why-no-twin.js';
 import { VERSION } from '../version.js';
 import { Waivers } from '../waivers/apply.js';
 import { findingsOf } from './findings.js';

@@ -1,14 +1,14 @@
 import { clusterState } from '../checks/cluster-state.js';
 import { CHECKS } from '../checks/index.js';
 import { areSamePrograms } from '../cluster/installation.js';
-import type { Runtime } from '../cluster/runtime.js';
-import { Workspace } from '../cluster/workspace.js';
 import { messageOf, problemsOf, UsageError } from '../errors.js';
 import type { FixScripts } from '../fixes/plan.js';
 import type { Upgrade } from '../model/context.js';
 import type { Settings } from '../model/run-options.js';
 import type { CheckOptions } from '../options.js';
 import type { Report } from '../report/types.js';
+import type { Runtime } from '../system/runtime.js';
+import { Workspace } from '../system/workspace.js';
 import { Ledger } from './ledger.js';
 import { isReady, runPhases } from './phases.js';
 import { prepare } from './prepare.js';

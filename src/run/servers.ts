@@ -3,13 +3,13 @@ import { readClusterTraits } from '../catalog/cluster-traits.js';
 import { isStockLightDB, listDatabases } from '../catalog/databases.js';
 import { type Cluster, inspectCluster } from '../cluster/cluster.js';
 import { createThrowawayCluster } from '../cluster/initdb.js';
-import { openLive } from '../cluster/live.js';
-import { openPrivately, type Server } from '../cluster/login.js';
-import { withKeeper } from '../cluster/runtime.js';
-import { temporaryRoot } from '../cluster/workspace.js';
 import { allFinished } from '../collections.js';
 import { adviseInitdb } from '../compare/initdb-advice.js';
 import type { Servers, Upgrade } from '../model/context.js';
+import { openLive } from '../pg/live.js';
+import { openPrivately, type Server } from '../pg/login.js';
+import { withKeeper } from '../system/runtime.js';
+import { temporaryRoot } from '../system/workspace.js';
 
 /** Brings both servers up together, and stops whatever it started however `use` ends. */
 export async function withServers(upgrade: Upgrade, use: (servers: Servers) => Promise<void>): Promise<void> {

@@ -1,4 +1,4 @@
-import { following } from '../cluster/runtime.js';
+import { following } from '../system/runtime.js';
 
 /** A timer with a longer delay would fire at once. */
 const LONGEST_DELAY_MS = 2 ** 31 - 1;

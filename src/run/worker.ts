@@ -1,14 +1,14 @@
 // A run in a child process, and both ends of the talk with it.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync } from 'node:fs';
-import { tidyAfterKilledRun } from '../cluster/leftovers.js';
-import { becomeUser, isRoot, ownerOf } from '../cluster/owner.js';
 import { openSqlFiles } from '../code/application-files.js';
 import { messageOf } from '../errors.js';
 import type { Settings } from '../model/run-options.js';
 import type { ProgressEvent } from '../options.js';
+import { becomeUser, isRoot, ownerOf } from '../system/owner.js';
 import { runAsOwner } from './as-owner.js';
 import { BatchCollector, type FindingBatch, takeBatches } from './finding-batches.js';
+import { tidyAfterKilledRun } from './leftovers.js';
 import { emptyReport } from './results.js';
 import type { Hooks, RunResult } from './run-check.js';
 import { boundedSignal } from './time-limit.js';

@@ -1,6 +1,6 @@
 // Failures that come of keeping the twin in. They say nothing about the real upgrade, so they are never a FAIL.
-import type { Sealing } from '../cluster/seal/keeper.js';
-import { SERVICE_FILE } from './no-connections.js';
+import type { Sealing } from '../system/seal/keeper.js';
+import { SERVICE_FILE } from './make/no-connections.js';
 
 /** What the system tells a program that meets the seal, and what a server says of a login or a program that did. */
 const MEETS_THE_SEAL = new RegExp(

@@ -1,13 +1,13 @@
 import pLimit from 'p-limit';
 import type pg from 'pg';
 import type { RoutineDetails } from '../catalog/routine-details.js';
-import type { Analysis } from '../cluster/session.js';
 import type { Code } from '../code/code.js';
 import type { Compiler } from '../code/compiler.js';
 import { type StaticStatement, staticStatements } from '../code/static-statements.js';
 import type { Subject } from '../code/subjects.js';
 import { allFinished, groupBy } from '../collections.js';
 import { newVersionOf, type Servers } from '../model/context.js';
+import type { Analysis } from '../pg/session.js';
 import { type Fragment, isUnder, type Span } from '../sql/program.js';
 import type { Failure } from './failures.js';
 

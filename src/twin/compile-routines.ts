@@ -2,16 +2,16 @@ import pLimit from 'p-limit';
 import { censusOf } from '../catalog/census.js';
 import { openDatabase } from '../catalog/databases.js';
 import { readRoutineOids, readValidators, signatureKey } from '../catalog/routine-details.js';
-import type { Server } from '../cluster/login.js';
-import { withSession } from '../cluster/session.js';
 import { Compiler } from '../code/compiler.js';
 import { readingKey, subjectBatches } from '../code/subjects.js';
 import { allFinished, groupBy } from '../collections.js';
 import type { Database } from '../model/context.js';
+import type { Server } from '../pg/login.js';
+import { withSession } from '../pg/session.js';
 import { type Comparison, compareRoutines, type Restored } from './compare-routines.js';
-import { withoutDomainChecks } from './disarm.js';
 import type { Failure } from './failures.js';
-import { loginAs } from './owner-login.js';
+import { withoutDomainChecks } from './lab/disarm.js';
+import { loginAs } from './lab/owner-login.js';
 
 export interface Compiled {
   failures: Failure[];

@@ -5,16 +5,16 @@ import { findObjects, type NamedObject } from '../catalog/objects.js';
 import { signatureKey } from '../catalog/routine-details.js';
 import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from '../catalog/routines.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
-import { type Session, withSession } from '../cluster/session.js';
 import { getOrAdd, once } from '../collections.js';
 import type { DatabaseInfo, Servers } from '../model/context.js';
+import { type Session, withSession } from '../pg/session.js';
 import { quoteName } from '../sql/quote.js';
 import { isBlocked } from './blocked.js';
-import { applyEdits } from './catalog-edits.js';
 import { compileRoutines, type Selection } from './compile-routines.js';
-import { onCopy } from './database-copy.js';
-import { FOR_STATEMENTS } from './disarm.js';
 import type { Failure } from './failures.js';
+import { applyEdits } from './lab/catalog-edits.js';
+import { onCopy } from './lab/database-copy.js';
+import { FOR_STATEMENTS } from './lab/disarm.js';
 import type { Twin } from './twin.js';
 
 /** Something that an extension offers to code. */

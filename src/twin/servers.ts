@@ -1,11 +1,11 @@
 import { isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { openPrivately, type Server } from '../cluster/login.js';
-import { withSession } from '../cluster/session.js';
 import { allFinished } from '../collections.js';
 import type { Servers } from '../model/context.js';
-import { readDistribution, unstoppable } from './distribution.js';
-import type { TwinFiles } from './make.js';
+import { openPrivately, type Server } from '../pg/login.js';
+import { withSession } from '../pg/session.js';
+import { readDistribution, unstoppable } from './make/distribution.js';
+import type { TwinFiles } from './make/make.js';
 
 /** Brings both sides of the twin up, and stops them however `use` ends. `toRestore` starts the new one as the upgrade does. */
 export async function withTwinServers<Result>(

@@ -1,5 +1,5 @@
-import type { Sealing } from '../cluster/seal/keeper.js';
 import type { Servers, Upgrade } from '../model/context.js';
+import type { Sealing } from '../system/seal/keeper.js';
 
 /** The twin after its upgrade, with both of its servers up. Whatever is done to it harms nothing. */
 export interface Twin {

@@ -1,6 +1,6 @@
-import { listMarked, listProcesses, withDescendants } from '../cluster/processes.js';
-import { following, type KeptRuntime } from '../cluster/runtime.js';
 import { sum } from '../collections.js';
+import { listMarked, listProcesses, withDescendants } from '../system/processes.js';
+import { following, type KeptRuntime } from '../system/runtime.js';
 import { formatSeconds } from '../text.js';
 import { NoTwinError } from './no-twin.js';
 

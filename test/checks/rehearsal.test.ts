@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { ownedFolder } from '../../scripts/lab.js';
-import { findFile } from '../../src/cluster/names.js';
+import { findFile } from '../../src/system/names.js';
 import { mountSmall, needsMount } from '../support/mounts.js';
 import { named, needs, Pair, withReport } from '../support/pair.js';
 import { scenario } from '../support/scenario.js';

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { findSocket } from '../../src/cluster/server.js';
-import { Session } from '../../src/cluster/session.js';
+import { Session } from '../../src/pg/session.js';
 import { needs, Pair, withReport } from '../support/pair.js';
 import { runUntil, serverPid, until } from '../support/running.js';
 

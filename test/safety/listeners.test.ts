@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { findListeners } from '../../src/cluster/listeners.js';
-import { Workspace } from '../../src/cluster/workspace.js';
+import { Workspace } from '../../src/system/workspace.js';
 import { LIBRARY_START, preload } from '../support/libraries.js';
 import { needs, Pair } from '../support/pair.js';
 

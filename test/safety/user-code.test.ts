@@ -3,7 +3,7 @@ import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { OWNER } from '../../scripts/lab.js';
-import { Session, withSession } from '../../src/cluster/session.js';
+import { Session, withSession } from '../../src/pg/session.js';
 import { named, needs, Pair } from '../support/pair.js';
 
 /** An ordinary role's function that leaves a file behind if it ever has a superuser's rights. */

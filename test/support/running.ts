@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
-import { readPidFile } from '../../src/cluster/pid-file.js';
-import { waitUntil } from '../../src/cluster/shutdown.js';
+import { readPidFile } from '../../src/system/pid-file.js';
+import { waitUntil } from '../../src/system/shutdown.js';
 
 /** Enough databases that a phase lasts until the test has acted. */
 export const MANY_DATABASES = `select format('create database d%s', n) from generate_series(1, 6) n \\gexec

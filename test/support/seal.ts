@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { AS_OWNER, LAUNCHER, LabCluster, OWNER, ownedFolder } from '../../scripts/lab.js';
-import { isRoot } from '../../src/cluster/owner.js';
+import { isRoot } from '../../src/system/owner.js';
 import { skipUnless } from './pair.js';
 
 const allows = (args, account) => spawnSync('unshare', [...args, '--mount', '--net', 'true'], account).status === 0;

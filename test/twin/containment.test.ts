@@ -14,7 +14,7 @@ import {
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { OWNER, ownedFolder } from '../../scripts/lab.js';
-import { findFile } from '../../src/cluster/names.js';
+import { findFile } from '../../src/system/names.js';
 import { needs, Pair } from '../support/pair.js';
 
 function put(path, text) {

@@ -15,7 +15,7 @@ import {
 import { basename, dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { AS_OWNER, OWNER, ownedFolder } from '../../scripts/lab.js';
-import { isRoot } from '../../src/cluster/owner.js';
+import { isRoot } from '../../src/system/owner.js';
 import { mountSmall, needsMount } from '../support/mounts.js';
 import { named, needs, Pair, skipUnless } from '../support/pair.js';
 

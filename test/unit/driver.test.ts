@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import pg from 'pg';
-import { describeOnly, holdWrites, readWithoutStacks, replaceStartup, socketFor } from '../../src/cluster/driver.js';
+import { describeOnly, holdWrites, readWithoutStacks, replaceStartup, socketFor } from '../../src/pg/driver.js';
 
 const message = (type, body = '') => {
   const packet = Buffer.from(`${type}0000${body}`, 'latin1');

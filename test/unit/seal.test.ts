@@ -4,9 +4,9 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { aliasesOf, visibleMounts } from '../../src/cluster/seal/mount-table.js';
-import { socketNames } from '../../src/cluster/seal/sockets.js';
-import { trySeal } from '../../src/cluster/seal/trial.js';
+import { aliasesOf, visibleMounts } from '../../src/system/seal/mount-table.js';
+import { socketNames } from '../../src/system/seal/sockets.js';
+import { trySeal } from '../../src/system/seal/trial.js';
 
 test('only the mounts that a path leads to are listed', () => {
   const mounts = visibleMounts(

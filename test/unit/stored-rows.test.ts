@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { newDuplicates, outOfOrder } from '../../src/checks/stored-rows/compare/order.js';
-import { adopt } from '../../src/checks/stored-rows/pages/heap-row.js';
-import { itemsOf } from '../../src/checks/stored-rows/pages/page.js';
-import { countPages, PageReader, PageWriter } from '../../src/checks/stored-rows/pages/relation-file.js';
-import { shareOut, spreadOver } from '../../src/checks/stored-rows/pages/spread.js';
 import { planSamples } from '../../src/checks/stored-rows/plan.js';
+import { adopt } from '../../src/twin/rows/pages/heap-row.js';
+import { itemsOf } from '../../src/twin/rows/pages/page.js';
+import { countPages, PageReader, PageWriter } from '../../src/twin/rows/pages/relation-file.js';
+import { shareOut, spreadOver } from '../../src/twin/rows/pages/spread.js';
 
 const MB = 2 ** 20;
 

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { toolOutputOfRun } from '../../src/cluster/tool-output.js';
+import { toolOutputOfRun } from '../../src/tool/output-files.js';
 
 test("a killed run's logs are known even if its tool started no server, and the user's are left", (t) => {
   const dataDir = mkdtempSync(join(tmpdir(), 'lt-output-'));

@@ -3,7 +3,7 @@ import { linkSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } 
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { requireContained } from '../../src/twin/containment.js';
+import { requireContained } from '../../src/twin/make/containment.js';
 
 function trial(t, plant) {
   const home = mkdtempSync(join(tmpdir(), 'lt-contained-'));

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { textOf, withoutLiterals } from '../../src/checks/search-path/without-literals.js';
 import { PLAIN_SQL } from '../../src/sql/lexer.js';
+import { textOf, withoutLiterals } from '../../src/sql/without-literals.js';
 
 const disarm = (text, dialect = {}) => textOf(withoutLiterals(text, { ...PLAIN_SQL, ...dialect }));
 

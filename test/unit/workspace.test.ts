@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { JOURNAL_FILE, Workspace } from '../../src/cluster/workspace.js';
+import { JOURNAL_FILE, Workspace } from '../../src/system/workspace.js';
 
 function open(t) {
   const workspace = new Workspace();

@@ -4,10 +4,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { membershipsWith } from '../../catalog/memberships.js';
 import { findHbaFile } from '../../cluster/hba.js';
 import { type HbaLine, readHbaLines } from '../../cluster/hba-lines.js';
-import type { Server } from '../../cluster/login.js';
 import { attempt } from '../../errors.js';
 import { majorsOf, newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { Server } from '../../pg/login.js';
 
 interface Rule {
   /** Null if the server refuses the line. */

@@ -1,17 +1,17 @@
 // Finds what code asks of a catalog, and asks both servers the same about the same sample objects.
 import { builtinsOf } from '../../catalog/builtins.js';
-import type { Server } from '../../cluster/login.js';
-import type { Session } from '../../cluster/session.js';
 import { once } from '../../collections.js';
 import { newVersionOf, type Servers } from '../../model/context.js';
+import type { Server } from '../../pg/login.js';
+import type { Session } from '../../pg/session.js';
+import type { Body, Site } from '../../rules/body.js';
+import type { Phrase } from '../../sql/phrase.js';
 import { quoteLiteral, quoteName } from '../../sql/quote.js';
 import { closingBracket, isName } from '../../sql/tokens.js';
-import { loginAs } from '../../twin/owner-login.js';
-import type { Body, Site } from './body.js';
+import { loginAs } from '../../twin/lab/owner-login.js';
+import { answerOf, inPristine, onBoth } from '../../twin/lab/sessions.js';
 import { INCIDENTAL, PRINTED, SAMPLE_OBJECTS, SAMPLED } from './catalog-samples.js';
 import type { Change, User } from './change.js';
-import { answerOf, inPristine, onBoth } from './lab.js';
-import type { Phrase } from './phrase.js';
 import { isSearched } from './value-flow.js';
 
 export interface CatalogRead {

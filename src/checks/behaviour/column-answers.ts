@@ -1,12 +1,12 @@
 // Patterns, formats and the like that code takes from a table. They are tried as constants are, with a table's values.
 import { openDatabase } from '../../catalog/databases.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { type Session, withSession } from '../../cluster/session.js';
 import { type DatabaseInfo, newVersionOf, type Servers } from '../../model/context.js';
+import { type Session, withSession } from '../../pg/session.js';
+import { answerOf, type Pair } from '../../twin/lab/sessions.js';
+import { findColumns, type TableSamples } from '../../twin/rows/column-values.js';
 import type { Change, User } from './change.js';
 import { COLUMN_VALUE, type UsedConstant } from './constant-uses.js';
-import { answerOf, type Pair } from './lab.js';
-import { findColumns, type TableSamples } from './table-samples.js';
 
 const SHORT_VALUE_BYTES = 500;
 const NAMED = `attname = $1 and relname::text = any($2) and atttypid < ${FIRST_USER_OID}`;

@@ -1,11 +1,11 @@
-import type { Session } from '../../cluster/session.js';
 import { getOrAdd } from '../../collections.js';
 import { type DatabaseInfo, newVersionOf, type Servers } from '../../model/context.js';
+import type { Session } from '../../pg/session.js';
+import { type Answer, answerOf, type Pair, withoutRights } from '../../twin/lab/sessions.js';
+import type { TableSamples } from '../../twin/rows/column-values.js';
 import type { Change, User } from './change.js';
 import { compareColumns } from './column-answers.js';
 import type { UsedConstant } from './constant-uses.js';
-import { type Answer, answerOf, type Pair, withoutRights } from './lab.js';
-import type { TableSamples } from './table-samples.js';
 
 /** The new cluster's own configuration is no change of the server's, so both sides read with the old one's. */
 const READING = `

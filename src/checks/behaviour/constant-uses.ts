@@ -1,11 +1,11 @@
 // Cuts out of stored code the expressions that can be evaluated by themselves: constants, and calls with constants.
 import { wordSet } from '../../collections.js';
+import type { Body, Site } from '../../rules/body.js';
+import type { Phrase } from '../../sql/phrase.js';
 import { type Span, spanOf } from '../../sql/program.js';
 import { quoteLiteral, quoteName } from '../../sql/quote.js';
 import { closingBracket, isName, keyAt, splitTopLevel, type Token } from '../../sql/tokens.js';
-import type { Body, Site } from './body.js';
 import type { User } from './change.js';
-import type { Phrase } from './phrase.js';
 import { type Callable, OF_ONE_VALUE, SAMPLES, SUBJECTS, takesConstants } from './pure-functions.js';
 
 export interface ConstantUse {

@@ -1,10 +1,10 @@
 // What a user has done to built-in objects, which the upgrade makes anew. template0 shows how they were at first.
 import { openDatabase } from '../../catalog/databases.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { type Session, withSession } from '../../cluster/session.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
+import { type Session, withSession } from '../../pg/session.js';
+import { inPristine } from '../../twin/lab/sessions.js';
 import type { User } from './change.js';
-import { inPristine } from './lab.js';
 
 /** For each catalog, something that any change to a built-in's row alters. */
 export type Fingerprints = Record<string, string | null>;

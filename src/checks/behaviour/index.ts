@@ -1,9 +1,10 @@
 import { censusOf } from '../../catalog/census.js';
 import { installedExtensions } from '../../catalog/extensions.js';
 import { findObjects } from '../../catalog/objects.js';
-import type { Session } from '../../cluster/session.js';
 import { messageOf } from '../../errors.js';
 import type { Database, Servers } from '../../model/context.js';
+import type { Session } from '../../pg/session.js';
+import { appliesWithoutTrial } from '../../rules/when.js';
 import type { Check } from '../check.js';
 import { judgeAuthentication } from './authentication.js';
 import type { ObjectChange } from './change.js';
@@ -14,10 +15,9 @@ import { findingsOf } from './findings.js';
 import { inspectorFor, wantsTwin } from './inspector.js';
 import { ALL_CLEAR, DESCRIPTION, judgeOnTwin, judgeWithoutTwin } from './judge.js';
 import { Notes } from './notes.js';
-import { findOddities } from './oddities.js';
-import { appliesWithoutTrial } from './probes.js';
 import { noteStoredExpressions } from './stored-expressions.js';
 import { findBoundColumns } from './stored-values.js';
+import { findOddities } from './undumped-states.js';
 
 export const behaviour: Check = {
   id: 'behaviour',

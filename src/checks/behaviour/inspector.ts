@@ -5,7 +5,8 @@ import type { CodeInspector } from '../../code/inspector.js';
 import { once } from '../../collections.js';
 import type { Database, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
-import { Body, type CodeChange } from './body.js';
+import { Body, type CodeChange } from '../../rules/body.js';
+import { appliesWithoutTrial } from '../../rules/when.js';
 import { CATALOG_WORDS, catalogReads } from './catalog-reads.js';
 import { CATALOG_CHANGES } from './changes/catalogs.js';
 import { EXPRESSION_CHANGES } from './changes/expressions.js';
@@ -14,7 +15,6 @@ import { prefixChangeIn, prefixesOnRoutine, settingChanges } from './changes/set
 import { STATEMENT_CHANGES } from './changes/statements.js';
 import { constantUses, mayHoldConstants } from './constant-uses.js';
 import type { Notes } from './notes.js';
-import { appliesWithoutTrial } from './probes.js';
 import { pureFunctions, SAMPLES } from './pure-functions.js';
 import { WORDING_CHANGES } from './server-wording.js';
 

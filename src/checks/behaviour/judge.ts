@@ -1,6 +1,8 @@
 import { eachDatabase, withAnyText } from '../../catalog/databases.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { appliesWithoutTrial, differingTrials } from '../../rules/when.js';
+import { TableSamples } from '../../twin/rows/column-values.js';
 import type { Twin } from '../../twin/twin.js';
 import type { StepResult } from '../check.js';
 import { compareReads } from './catalog-reads.js';
@@ -10,10 +12,8 @@ import { type Fingerprints, lostEdits } from './edited-builtins.js';
 import { breaksOnUpdate } from './extension-updates.js';
 import { findingsOf } from './findings.js';
 import type { DatabaseNotes, Notes } from './notes.js';
-import { lostInCluster, lostInDatabase } from './oddities.js';
-import { appliesWithoutTrial, differingTrials } from './probes.js';
 import { judgeStoredValues, storedTrees } from './stored-values.js';
-import { TableSamples } from './table-samples.js';
+import { lostInCluster, lostInDatabase } from './undumped-states.js';
 
 export const DESCRIPTION = 'what answers differently on the new server, and who uses it';
 export const ALL_CLEAR = 'nothing in use is known to answer differently';

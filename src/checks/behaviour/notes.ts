@@ -1,10 +1,10 @@
 import { getOrAdd } from '../../collections.js';
+import type { TableColumn } from '../../twin/rows/column-values.js';
 import type { CatalogRead } from './catalog-reads.js';
 import type { Change, User, Uses } from './change.js';
 import type { ConstantUse, UsedConstant } from './constant-uses.js';
 import type { Fingerprints } from './edited-builtins.js';
-import type { Oddity } from './oddities.js';
-import type { TableColumn } from './table-samples.js';
+import type { Oddity } from './undumped-states.js';
 
 /** What the twin is to be asked about one database. */
 export interface DatabaseNotes {

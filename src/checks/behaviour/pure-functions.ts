@@ -1,10 +1,10 @@
 // The functions that may be called with a user's constants, and samples for their other arguments.
 import { censusOf } from '../../catalog/census.js';
-import type { Server } from '../../cluster/login.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import type { Session } from '../../cluster/session.js';
 import { once } from '../../collections.js';
 import type { Database } from '../../model/context.js';
+import type { Server } from '../../pg/login.js';
+import type { Session } from '../../pg/session.js';
 
 /** All the functions of one name. */
 export interface Callable {

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { programOf } from '../../cluster/installation.js';
 import { once } from '../../collections.js';
 import type { Servers } from '../../model/context.js';
-import { type CodeChange, type Match, matching } from './body.js';
+import { type CodeChange, type Match, matching } from '../../rules/body.js';
 
 const SHORTEST_PIECE = 8;
 /** What a message fills in at run time, and what a pattern leaves open. */

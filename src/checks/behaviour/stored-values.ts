@@ -1,10 +1,10 @@
 // Columns whose values mean something only to the version that wrote them. No value is ever shown.
 import { censusOf } from '../../catalog/census.js';
 import { openDatabase } from '../../catalog/databases.js';
-import { type Session, withSession } from '../../cluster/session.js';
 import { crosses, type Database, type DatabaseInfo, type Servers, type Upgrade } from '../../model/context.js';
+import { type Session, withSession } from '../../pg/session.js';
+import { findColumns, type TableColumn, type TableSamples } from '../../twin/rows/column-values.js';
 import type { Change, User } from './change.js';
-import { findColumns, type TableColumn, type TableSamples } from './table-samples.js';
 
 const TYPES = { char: 18, oid: 26, nodeTree: 194, regclass: 2205, regtype: 2206, tsvector: 3614, regrole: 4096 };
 

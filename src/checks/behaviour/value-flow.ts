@@ -1,7 +1,8 @@
 // Where the value of an expression goes, as far as the text around it shows.
+
+import { type Body, isTextType, type Match } from '../../rules/body.js';
+import type { Phrase } from '../../sql/phrase.js';
 import { closingBracket } from '../../sql/tokens.js';
-import { type Body, isTextType, type Match } from './body.js';
-import type { Phrase } from './phrase.js';
 
 const KEEPS_VALUE = /^(|select|where|and|or|when|then|else|coalesce|nullif|abs|max|min|sum|greatest|least|[^a-z_].*)$/;
 const PRINTS = /^(concat|concat_ws|format|quote_literal|quote_nullable|pg_typeof|to_jsonb?|jsonb?_build_\w+)$/;

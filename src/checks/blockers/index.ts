@@ -1,6 +1,6 @@
-import { judgeByRules } from '../../catalog/version-rules.js';
 import type { Servers, Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { judgeByRules } from '../../rules/on-objects.js';
 import { quoteLiteral, quoteName } from '../../sql/quote.js';
 import { allFindings, type Check } from '../check.js';
 import { judgeReplicationSettings, judgeReplicationState } from './logical-replication.js';

@@ -1,12 +1,12 @@
 import { readClusterTraits } from '../../catalog/cluster-traits.js';
 import { listDatabases } from '../../catalog/databases.js';
-import { upgradeUser } from '../../cluster/login.js';
 import type { Locale } from '../../cluster/traits.js';
 import { uniqueBy } from '../../collections.js';
 import { adviseInitdb } from '../../compare/initdb-advice.js';
 import { wrongUpgradeUser } from '../../compare/install-user.js';
 import { majorsOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { upgradeUser } from '../../pg/login.js';
 
 /** Lines of the control data that are fixed when the programs are compiled. */
 const BUILD_CONSTANTS = [

@@ -1,10 +1,10 @@
 import { identify } from '../../catalog/objects.js';
-import type { VersionRule } from '../../catalog/version-rules.js';
-import { CHILD_COLUMNS } from '../../catalog/version-rules.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { directUses } from '../../compare/stored-uses.js';
 import { type Database, newVersionOf } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { VersionRule } from '../../rules/on-objects.js';
+import { CHILD_COLUMNS } from '../../rules/on-objects.js';
 
 /** As in pg_upgrade's check.c. */
 export const BLOCKING_OBJECTS: VersionRule[] = [

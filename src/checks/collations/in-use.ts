@@ -1,10 +1,10 @@
 import { censusOf } from '../../catalog/census.js';
 import { DEFAULT_COLLATION, identify, type NamedObject, type ObjectRef } from '../../catalog/objects.js';
-import type { Server } from '../../cluster/login.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { getOrAdd, groupBy, once } from '../../collections.js';
 import { treeFacts } from '../../compare/stored-uses.js';
 import { type Database, majorsOf } from '../../model/context.js';
+import type { Server } from '../../pg/login.js';
 import { quoteName } from '../../sql/quote.js';
 
 export interface Collation extends ObjectRef {

@@ -1,10 +1,10 @@
 import { censusOf } from '../../catalog/census.js';
 import { findObjects } from '../../catalog/objects.js';
-import type { Server } from '../../cluster/login.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { once } from '../../collections.js';
 import { type Database, newVersionOf } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { Server } from '../../pg/login.js';
 
 const CAST_NAME = `format_type(castsource, null) || ' as ' || format_type(casttarget, null)`;
 

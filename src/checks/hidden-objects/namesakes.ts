@@ -2,10 +2,10 @@ import type { Signature } from '../../catalog/builtins.js';
 import type { Census } from '../../catalog/census.js';
 import { findObjects, type NamedObject } from '../../catalog/objects.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import type { Session } from '../../cluster/session.js';
 import { once } from '../../collections.js';
 import type { TypeSystem } from '../../compare/overloads.js';
 import type { Database, Servers } from '../../model/context.js';
+import type { Session } from '../../pg/session.js';
 
 /** Something of the user's that has the name of a new built-in. */
 export interface Namesake extends Signature {

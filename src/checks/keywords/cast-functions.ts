@@ -1,4 +1,4 @@
-import type { Session } from '../../cluster/session.js';
+import type { Session } from '../../pg/session.js';
 import type { KeywordName } from './names.js';
 
 const CANNOT_CAST = '42846';

@@ -1,11 +1,11 @@
 import { AnswerCache } from '../../answer-cache.js';
 import { builtinsOf } from '../../catalog/builtins.js';
 import { censusOf } from '../../catalog/census.js';
-import type { Session } from '../../cluster/session.js';
 import { modeOf } from '../../code/stored-code.js';
 import { getOrAdd, once } from '../../collections.js';
 import { type ModeSession, openInMode } from '../../compare/mode-database.js';
 import { type Database, majorsOf, type Servers } from '../../model/context.js';
+import type { Session } from '../../pg/session.js';
 import { quoteLiteral } from '../../sql/quote.js';
 import { markReachedByCast } from './cast-functions.js';
 import { incrementalKeywords, type KeywordChange, type Keywords } from './categories.js';

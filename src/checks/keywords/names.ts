@@ -1,8 +1,8 @@
 import { type Branch, type Census, unionOf } from '../../catalog/census.js';
 import { identify, type NamedObject, nameSet, type ObjectRef } from '../../catalog/objects.js';
-import { reasonToGoOn } from '../../catalog/surprises.js';
+import { reasonToGoOn } from '../../catalog/unreadable-catalogs.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import type { Session } from '../../cluster/session.js';
+import type { Session } from '../../pg/session.js';
 import type { Category, Keywords, NameClass } from './categories.js';
 
 export async function readKeywords(session: Session): Promise<Keywords> {

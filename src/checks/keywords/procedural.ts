@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import type { Server } from '../../cluster/login.js';
 import { unique } from '../../collections.js';
 import { findLibrary } from '../../compare/libraries.js';
+import type { Server } from '../../pg/login.js';
 
 /** No function lists PL/pgSQL's reserved words, so every word in its library is tried as a label. */
 export async function findProceduralReserved(server: Server, sqlKeywords: string[]): Promise<string[]> {

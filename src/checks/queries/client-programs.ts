@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import type { Installation } from '../../cluster/installation.js';
-import { findProgram } from '../../cluster/names.js';
 import { once } from '../../collections.js';
 import { attempt } from '../../errors.js';
+import { findProgram } from '../../system/names.js';
 import { type Form, isRemembered } from './statement.js';
 
 const WINDOW = 20;

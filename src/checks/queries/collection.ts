@@ -1,5 +1,5 @@
-import { OWN_MARK } from '../../cluster/session.js';
 import { getOrAdd, wordSet } from '../../collections.js';
+import { OWN_MARK } from '../../pg/session.js';
 import type { Dialect } from '../../sql/lexer.js';
 import { keyAt, type Token, tokenize } from '../../sql/tokens.js';
 import { detached, formatBytes } from '../../text.js';

@@ -1,7 +1,6 @@
 // What can be said on the real servers, which are asked about grammar only.
 import pLimit from 'p-limit';
 import { readMode } from '../../catalog/mode.js';
-import type { Session } from '../../cluster/session.js';
 import { ApplicationCode } from '../../code/application-code.js';
 import type { Code } from '../../code/code.js';
 import type { CodeInspector } from '../../code/inspector.js';
@@ -10,6 +9,7 @@ import { allFinished } from '../../collections.js';
 import { type Database, newVersionOf } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { KINDS } from '../../model/kinds/index.js';
+import type { Session } from '../../pg/session.js';
 import type { Dialect } from '../../sql/lexer.js';
 import { Outliner } from '../../sql/outline.js';
 import type { Span } from '../../sql/program.js';

@@ -1,11 +1,11 @@
 // The statements that the old cluster itself holds: those that it remembers, and its scheduled jobs.
 import { currentValue, fileSettings, storedSettings } from '../../catalog/server-settings.js';
-import { UNCONVERTIBLE_TEXT } from '../../catalog/surprises.js';
+import { UNCONVERTIBLE_TEXT } from '../../catalog/unreadable-catalogs.js';
 import { parseServerOptions } from '../../cluster/server-options.js';
-import type { Session } from '../../cluster/session.js';
 import { codeOf } from '../../errors.js';
 import type { Database, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { Session } from '../../pg/session.js';
 import { decodeLines } from './files/decode.js';
 import { MAX_STATEMENT_LENGTH } from './limits.js';
 import { type Remembered, readSavedStatistics, savedStatisticsFiles } from './saved-statistics.js';

@@ -1,10 +1,10 @@
 import { openDatabase } from '../../catalog/databases.js';
-import type { Server } from '../../cluster/login.js';
-import { type Analysis, type Session, withSession } from '../../cluster/session.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
+import type { Server } from '../../pg/login.js';
+import { type Analysis, type Session, withSession } from '../../pg/session.js';
 import type { Dialect } from '../../sql/lexer.js';
 import { quoteName } from '../../sql/quote.js';
-import { loginAs } from '../../twin/owner-login.js';
+import { loginAs } from '../../twin/lab/owner-login.js';
 import type { Column } from './causes.js';
 
 /** What a statement's own session must have had, beyond PUBLIC's rights. */

@@ -6,8 +6,8 @@ import { measureCluster } from '../../cluster/measure.js';
 import { sum } from '../../collections.js';
 import type { DowntimeEstimate } from '../../report/types.js';
 import { formatBytes, formatSeconds } from '../../text.js';
-import { forecastSeconds } from '../../twin/forecast.js';
-import type { Trial } from '../../twin/trial.js';
+import { forecastSeconds } from '../../twin/make/forecast.js';
+import type { Trial } from '../../twin/upgrade/trial.js';
 
 const SAMPLE_CHUNK_BYTES = 2 ** 20;
 const SAMPLE_CHUNKS = 16;

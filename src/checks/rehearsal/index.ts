@@ -4,7 +4,7 @@ import { count } from '../../text.js';
 import { blockedReason } from '../../twin/blocked.js';
 import { compileRoutines } from '../../twin/compile-routines.js';
 import { asDraft } from '../../twin/failures.js';
-import type { Trial } from '../../twin/trial.js';
+import type { Trial } from '../../twin/upgrade/trial.js';
 import type { Check, StepResult } from '../check.js';
 import { estimateDowntime } from './downtime.js';
 import { compareStoredColumns } from './stored-columns.js';

@@ -2,9 +2,9 @@ import { censusOf } from '../../catalog/census.js';
 import { openDatabase } from '../../catalog/databases.js';
 import { readMaterializedColumns } from '../../catalog/materialized-views.js';
 import { identify } from '../../catalog/objects.js';
-import { withSession } from '../../cluster/session.js';
 import { MISREAD_ROWS, mayReadAlike } from '../../compare/retyped-columns.js';
 import { type Database, newVersionOf } from '../../model/context.js';
+import { withSession } from '../../pg/session.js';
 import type { Failure } from '../../twin/failures.js';
 
 /** A materialized view restores without an error even if its query now gives other types than its rows have. */

@@ -1,13 +1,13 @@
 import { reasonInLog } from '../../cluster/server.js';
-import { afterLastPassedStep } from '../../cluster/tool-output.js';
 import { unique } from '../../collections.js';
 import type { Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { afterLastPassedStep } from '../../tool/output-files.js';
 import { blockedReason, isBlocked } from '../../twin/blocked.js';
-import { failedEntries } from '../../twin/restore-log.js';
-import { hasBegun, logOf, type TwinUpgrade } from '../../twin/run-tool.js';
-import type { Trial } from '../../twin/trial.js';
-import { untrueReason } from '../../twin/true-copy.js';
+import { failedEntries } from '../../twin/upgrade/restore-log.js';
+import { hasBegun, logOf, type TwinUpgrade } from '../../twin/upgrade/run-tool.js';
+import type { Trial } from '../../twin/upgrade/trial.js';
+import { untrueReason } from '../../twin/upgrade/true-copy.js';
 import type { StepResult } from '../check.js';
 
 const CANNOT_CONNECT = /connection to .*failed|could not connect/;

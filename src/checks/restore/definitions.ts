@@ -1,10 +1,10 @@
 import { identify } from '../../catalog/objects.js';
-import type { VersionRule } from '../../catalog/version-rules.js';
-import { CHILD_COLUMNS } from '../../catalog/version-rules.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { callersOf, readRoutineTraits } from '../../compare/called-routines.js';
 import type { Database } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { VersionRule } from '../../rules/on-objects.js';
+import { CHILD_COLUMNS } from '../../rules/on-objects.js';
 
 /** Definitions that a later version refuses, and that the upgrade tool's check does not look for. */
 export const REFUSED_DEFINITIONS: VersionRule[] = [

@@ -3,7 +3,7 @@ import { currentValue } from '../../catalog/server-settings.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import type { Database } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
-import type { Trial } from '../../twin/trial.js';
+import type { Trial } from '../../twin/upgrade/trial.js';
 
 const TABLES = `from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'p') and relpersistence <> 't'`;
 

@@ -2,10 +2,10 @@ import { isCopied, isScannable, isStockLightDB, listDatabases, openDatabase } fr
 import { findObjects } from '../../catalog/objects.js';
 import { tablespaceLocations, versionFolder } from '../../cluster/measure.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { withSession } from '../../cluster/session.js';
 import { majorsOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import type { Kind } from '../../model/kinds/index.js';
+import { withSession } from '../../pg/session.js';
 
 // By name, because a database made in single-user mode has a built-in's OID.
 const MADE_BY_INITDB = ['postgres', 'template0', 'template1'];

@@ -5,12 +5,12 @@ import { isCopied } from '../../catalog/databases.js';
 import { isOff, realValue, realWorkers } from '../../catalog/real-settings.js';
 import { fileSettings, parseList, storedSettings } from '../../catalog/server-settings.js';
 import type { Cluster } from '../../cluster/cluster.js';
-import { type Server, upgradeUser } from '../../cluster/login.js';
-import { findFile } from '../../cluster/names.js';
 import { findLibrary } from '../../compare/libraries.js';
 import { attempt } from '../../errors.js';
 import type { Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { type Server, upgradeUser } from '../../pg/login.js';
+import { findFile } from '../../system/names.js';
 import { count } from '../../text.js';
 
 /** Its worker connects only to load the blocks that an earlier start saved, and then ends. */

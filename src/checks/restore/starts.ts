@@ -5,12 +5,12 @@ import type { Cluster } from '../../cluster/cluster.js';
 import { findHbaFile } from '../../cluster/hba.js';
 import { flattenedAuthentication } from '../../cluster/hba-lines.js';
 import { commandOf } from '../../cluster/installation.js';
-import { upgradeUser } from '../../cluster/login.js';
-import { runProgram } from '../../cluster/programs.js';
 import { reasonInLog } from '../../cluster/server.js';
 import { findLibrary } from '../../compare/libraries.js';
 import type { Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { upgradeUser } from '../../pg/login.js';
+import { runProgram } from '../../system/programs.js';
 
 function refusedStart({ name, configDir }: Cluster, subject: string, reason: string): Draft {
   return {

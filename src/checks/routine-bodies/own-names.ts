@@ -1,6 +1,6 @@
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import type { Session } from '../../cluster/session.js';
 import { groupBy } from '../../collections.js';
+import type { Session } from '../../pg/session.js';
 
 const OWN_NAMES = `
   select * from (

@@ -1,11 +1,11 @@
 import { knownSettings } from '../../catalog/server-settings.js';
-import type { Server } from '../../cluster/login.js';
 import { ApplicationCode } from '../../code/application-code.js';
 import { getOrAdd } from '../../collections.js';
 import { builtinChanges } from '../../compare/changes.js';
 import { rewriteAdvice } from '../../compare/successors.js';
 import { newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { Server } from '../../pg/login.js';
 import { type BodyRule, describeBreak, RULE_VIOLATION } from './rule.js';
 import { type SettingUse, settingUses } from './setting-uses.js';
 

@@ -6,7 +6,7 @@ import type { Database } from '../../model/context.js';
 import { PLAIN_SQL } from '../../sql/lexer.js';
 import { quoteLiteral, quoteName } from '../../sql/quote.js';
 import { tokenize } from '../../sql/tokens.js';
-import { type Disarmed, withParameter } from './without-literals.js';
+import { type Disarmed, withParameter } from '../../sql/without-literals.js';
 
 const LONGEST_NAME = 1000;
 

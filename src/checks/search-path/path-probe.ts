@@ -10,10 +10,10 @@ import { codeOf } from '../../errors.js';
 import { type Database, majorsOf } from '../../model/context.js';
 import type { Program } from '../../sql/program.js';
 import { argumentsAt, isName, keyAt } from '../../sql/tokens.js';
+import { textOf } from '../../sql/without-literals.js';
 import { lookUpsIn } from './named-in-strings.js';
 import { mayReturnDomain, SQL_JSON_SINCE } from './sql-json.js';
 import { handledAround, type Trial, trialsOf } from './trials.js';
-import { textOf } from './without-literals.js';
 
 /** The server's error when the path is empty. */
 export interface PathFailure {

@@ -1,7 +1,7 @@
 import { wordSet } from '../../collections.js';
 import { PLAIN_SQL } from '../../sql/lexer.js';
 import { closingBracket, keyAt, tokenize } from '../../sql/tokens.js';
-import { type Disarmed, textOf } from './without-literals.js';
+import { type Disarmed, textOf } from '../../sql/without-literals.js';
 
 export const SQL_JSON_SINCE = 17;
 

@@ -4,7 +4,7 @@ import type { Subject } from '../../code/subjects.js';
 import { uniqueBy } from '../../collections.js';
 import type { Fragment, Program, Scope } from '../../sql/program.js';
 import { keyAt } from '../../sql/tokens.js';
-import { type Disarmed, textOf, withoutLiterals } from './without-literals.js';
+import { type Disarmed, textOf, withoutLiterals } from '../../sql/without-literals.js';
 
 /** A statement of a routine, in a form that a real server can analyse. */
 export interface Trial extends Disarmed {

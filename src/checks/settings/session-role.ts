@@ -1,9 +1,9 @@
 import { isCopied } from '../../catalog/databases.js';
 import { type StoredSettings, storedSettings } from '../../catalog/server-settings.js';
-import { upgradeUser } from '../../cluster/login.js';
 import { unique } from '../../collections.js';
 import type { Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { upgradeUser } from '../../pg/login.js';
 
 /** `ALTER DATABASE ... SET role` also applies to the upgrade's own sessions, which must stay a superuser's. */
 export async function judgeSessionRoles({ oldServer, databases, settings }: Servers): Promise<Draft[]> {

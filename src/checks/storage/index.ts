@@ -1,11 +1,11 @@
 import { join } from 'node:path';
-import { type FileSystem, fileSystemOf } from '../../cluster/file-system.js';
 import { type Area, measureCluster } from '../../cluster/measure.js';
 import { groupBy, sum } from '../../collections.js';
 import type { Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { copiesData } from '../../model/tool-flags.js';
 import type { FileSystemUse } from '../../report/types.js';
+import { type FileSystem, fileSystemOf } from '../../system/file-system.js';
 import { formatBytes } from '../../text.js';
 import type { Check, StepResult } from '../check.js';
 import { leastSufficient } from './reserve.js';

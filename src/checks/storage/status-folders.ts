@@ -2,10 +2,10 @@
 // The twin has plain folders in their place, and so hides what comes of that.
 import { constants, existsSync, lstatSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { deviceOf } from '../../cluster/file-system.js';
 import { mayAccess } from '../../files.js';
 import type { Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { deviceOf } from '../../system/file-system.js';
 
 const FOLDERS = ['pg', 'lt'].flatMap((prefix) =>
   ['xact', 'multixact/offsets', 'multixact/members'].map((name) => `${prefix}_${name}`),

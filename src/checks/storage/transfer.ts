@@ -1,13 +1,13 @@
 // Whether the files can be linked, cloned or moved to where they will go. The upgrade tool tries that with one file only.
 import { closeSync, constants, copyFileSync, openSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { deviceOf, nearestExisting } from '../../cluster/file-system.js';
 import { tablespaceLocations, versionFolder } from '../../cluster/measure.js';
-import { findFile } from '../../cluster/names.js';
 import { attempt, codeOf } from '../../errors.js';
 import { isWritable } from '../../files.js';
 import type { Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { deviceOf, nearestExisting } from '../../system/file-system.js';
+import { findFile } from '../../system/names.js';
 
 /** Linux's O_TMPFILE, which Node does not name: a file with no name, gone when it is closed. */
 const NAMELESS = 0o20000000 | constants.O_DIRECTORY | constants.O_WRONLY;

@@ -1,14 +1,14 @@
 import { join } from 'node:path';
 import { realValue } from '../../catalog/real-settings.js';
 import { readControlData } from '../../cluster/control-data.js';
-import { deviceOf } from '../../cluster/file-system.js';
 import { type Area, measureCluster } from '../../cluster/measure.js';
-import { findFile } from '../../cluster/names.js';
 import { sum } from '../../collections.js';
 import type { Upgrade } from '../../model/context.js';
-import { outputBytes } from '../../twin/run-tool.js';
-import type { Trial } from '../../twin/trial.js';
-import { redoOf } from '../../twin/wal.js';
+import { deviceOf } from '../../system/file-system.js';
+import { findFile } from '../../system/names.js';
+import { redoOf } from '../../twin/make/wal.js';
+import { outputBytes } from '../../twin/upgrade/run-tool.js';
+import type { Trial } from '../../twin/upgrade/trial.js';
 
 const USUAL_WAL_LIMIT = 2 ** 30;
 

@@ -1,6 +1,7 @@
 // What is changed in the twin's catalogs, on both sides alike, for as long as a database is tested.
-import type { Session } from '../../cluster/session.js';
+
 import { unique, uniqueBy } from '../../collections.js';
+import type { Session } from '../../pg/session.js';
 import type { Survey } from './survey.js';
 
 type Undo = () => Promise<unknown>;

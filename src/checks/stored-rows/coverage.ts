@@ -2,7 +2,7 @@
 import { groupBy, sum } from '../../collections.js';
 import { type Draft, labelOf } from '../../model/draft.js';
 import { count, formatBytes } from '../../text.js';
-import { NotTested, TimedOut } from './owner-session.js';
+import { NotTested, TimedOut } from '../../twin/lab/owner-session.js';
 import type { Allowance, DatabaseResult, Outcome, Plan } from './test-database.js';
 
 function isUntested({ notTested, raisesWithoutRows }: Outcome): boolean {

@@ -1,9 +1,9 @@
 import type { Draft } from '../../model/draft.js';
 import { quoteLiteral } from '../../sql/quote.js';
 import { count } from '../../text.js';
+import type { Table } from '../../twin/rows/tables.js';
 import { type Difference, realAddress } from './compare/difference.js';
 import type { FilledColumn, GeneratedColumn, Index, MaterializedView } from './dependants/dependant.js';
-import type { Table } from './tables.js';
 import type { Outcome } from './test-database.js';
 
 interface Verdict extends Pick<Draft, 'kind' | 'message' | 'remedy'> {

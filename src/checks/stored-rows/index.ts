@@ -1,17 +1,17 @@
 import { eachDatabase } from '../../catalog/databases.js';
-import { fileSystemOf } from '../../cluster/file-system.js';
 import { sum, unique } from '../../collections.js';
 import { concurrencyOf, newVersionOf } from '../../model/context.js';
+import { onBoth, serversOf } from '../../model/sides.js';
+import { fileSystemOf } from '../../system/file-system.js';
 import { count } from '../../text.js';
-import { withoutSuperusers } from '../../twin/disarm.js';
-import { loginAs } from '../../twin/owner-login.js';
+import { withoutSuperusers } from '../../twin/lab/disarm.js';
+import { loginAs } from '../../twin/lab/owner-login.js';
+import { Stage } from '../../twin/rows/stage.js';
 import type { Twin } from '../../twin/twin.js';
 import type { Check, StepResult } from '../check.js';
 import { summarise, untestedFindings } from './coverage.js';
 import { findingOf } from './findings.js';
 import { planSamples } from './plan.js';
-import { onBoth, serversOf } from './sides.js';
-import { Stage } from './stage.js';
 import { surveyDatabase } from './survey.js';
 import { testDatabase } from './test-database.js';
 

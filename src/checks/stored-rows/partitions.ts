@@ -1,5 +1,5 @@
-import type { Session } from '../../cluster/session.js';
-import { NotTested } from './owner-session.js';
+import type { Session } from '../../pg/session.js';
+import { NotTested } from '../../twin/lab/owner-session.js';
 import type { Probe } from './probe.js';
 
 const TREE = `

@@ -1,7 +1,7 @@
 import { sum } from '../../collections.js';
+import { shareOut } from '../../twin/rows/pages/spread.js';
+import type { Stage } from '../../twin/rows/stage.js';
 import { needsSearching } from './dependants/indexes.js';
-import { shareOut } from './pages/spread.js';
-import type { Stage } from './stage.js';
 import type { Source, Survey } from './survey.js';
 import type { Plan } from './test-database.js';
 

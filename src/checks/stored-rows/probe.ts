@@ -1,8 +1,14 @@
 // The SQL that evaluates a dependant. Only addresses and digests come back, so no value ever leaves the server.
 import { dollarQuote } from '../../sql/quote.js';
+import {
+  type Answer,
+  NotTested,
+  type OwnerSession,
+  type Question,
+  requireVerdict,
+} from '../../twin/lab/owner-session.js';
+import { type Column, liveColumns, type Table } from '../../twin/rows/tables.js';
 import { collated, type Dependant } from './dependants/dependant.js';
-import { type Answer, NotTested, type OwnerSession, type Question, requireVerdict } from './owner-session.js';
-import { type Column, liveColumns, type Table } from './tables.js';
 import { createStandIn, fillStandIn, readStandIn } from './trigger-trial.js';
 
 export interface Scope {

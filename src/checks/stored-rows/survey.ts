@@ -1,14 +1,14 @@
 import { DEFAULT_COLLATION } from '../../catalog/objects.js';
-import type { Session } from '../../cluster/session.js';
 import { getOrAdd, unique } from '../../collections.js';
 import { codeOf } from '../../errors.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
+import { type Both, onBoth, type Place, withCatalog } from '../../model/sides.js';
+import type { Session } from '../../pg/session.js';
+import { readTables, type Table } from '../../twin/rows/tables.js';
 import { changingCollations, defaultMayChange } from './dependants/collations.js';
 import { type Dependant, keyOf } from './dependants/dependant.js';
 import { mayHaveDependants, readDependants } from './dependants/index.js';
 import { type Reach, reachFinder } from './dependants/reach.js';
-import { type Both, onBoth, type Place, withCatalog } from './sides.js';
-import { readTables, type Table } from './tables.js';
 
 /** A table that is to get rows. */
 export interface Source {

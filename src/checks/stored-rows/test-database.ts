@@ -1,20 +1,20 @@
-import type { Sealing } from '../../cluster/seal/keeper.js';
-import type { Session } from '../../cluster/session.js';
 import { sum } from '../../collections.js';
 import { codeOf } from '../../errors.js';
+import { type Both, onBoth, withCatalog } from '../../model/sides.js';
+import type { Session } from '../../pg/session.js';
+import type { Sealing } from '../../system/seal/keeper.js';
 import { compareText } from '../../text.js';
-import { withEdits } from '../../twin/catalog-edits.js';
-import { forExpressions } from '../../twin/disarm.js';
+import { withEdits } from '../../twin/lab/catalog-edits.js';
+import { forExpressions } from '../../twin/lab/disarm.js';
+import { NotTested, OwnerSession, type Refusal, TimedOut } from '../../twin/lab/owner-session.js';
+import type { Sample } from '../../twin/rows/pages/sample.js';
+import type { Stage } from '../../twin/rows/stage.js';
 import { withAdjustments } from './adjustments.js';
 import type { Difference } from './compare/difference.js';
 import { compare } from './compare/index.js';
 import { raisesWithoutRows } from './compare/values.js';
-import { NotTested, OwnerSession, type Refusal, TimedOut } from './owner-session.js';
-import type { Sample } from './pages/sample.js';
 import { canMoveRows } from './partitions.js';
 import { Probe, type Scope } from './probe.js';
-import { type Both, onBoth, withCatalog } from './sides.js';
-import type { Stage } from './stage.js';
 import { type Source, type Subject, type Survey, whyNotEvaluated } from './survey.js';
 
 export interface Allowance {

@@ -1,7 +1,7 @@
 // A trigger is tried by inserting the rows, less the column that it fills, in a temporary table of the same name.
 import { dollarQuote } from '../../sql/quote.js';
+import { liveColumns, type Table } from '../../twin/rows/tables.js';
 import type { FilledColumn } from './dependants/dependant.js';
-import { liveColumns, type Table } from './tables.js';
 
 const ADDRESS = '"lt address"';
 

@@ -3,12 +3,12 @@ import { basename } from 'node:path';
 import { readClusterTraits } from '../../catalog/cluster-traits.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import { findHbaFile } from '../../cluster/hba.js';
-import { openLive } from '../../cluster/live.js';
-import { openPrivately, upgradeUser } from '../../cluster/login.js';
 import { reasonInLog } from '../../cluster/server.js';
 import { wrongUpgradeUser } from '../../compare/install-user.js';
 import type { Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { openLive } from '../../pg/live.js';
+import { openPrivately, upgradeUser } from '../../pg/login.js';
 import { runUpgradeTool, type ToolRun } from './run-tool.js';
 
 const LOGIN_REFUSED = /password|authentication failed|hba\.conf|not permitted to log in/;

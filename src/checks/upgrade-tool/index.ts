@@ -1,12 +1,12 @@
 import { basename } from 'node:path';
 import { isUsable, stillRuns } from '../../cluster/cluster.js';
 import { programOf } from '../../cluster/installation.js';
-import { LIVE_SERVER_STOPPED } from '../../cluster/live.js';
-import { lastWords } from '../../cluster/programs.js';
 import type { Draft } from '../../model/draft.js';
+import { LIVE_SERVER_STOPPED } from '../../pg/live.js';
+import { lastWords } from '../../system/programs.js';
+import { complaintIn, itemsIn, paragraphAbout, type ReportedItem, warningsIn } from '../../tool/output.js';
 import type { Check } from '../check.js';
 import { diagnose } from './diagnosis.js';
-import { complaintIn, itemsIn, paragraphAbout, type ReportedItem, warningsIn } from './output.js';
 import { runUpgradeTool } from './run-tool.js';
 import { judgeSocketFolder } from './socket-folder.js';
 

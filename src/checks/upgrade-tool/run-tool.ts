@@ -1,19 +1,19 @@
 import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { programOptions } from '../../cluster/client-programs.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import { imposedOn } from '../../cluster/imposed-settings.js';
 import { programOf, upgradeToolEnvironment } from '../../cluster/installation.js';
-import { upgradeUser } from '../../cluster/login.js';
-import { PART_MARKER } from '../../cluster/processes.js';
-import { type Finished, runProgram } from '../../cluster/programs.js';
-import { socketFolder } from '../../cluster/runtime.js';
 import { asServerOptions, recoverIfCrashed } from '../../cluster/server.js';
-import { stopEverythingMarked } from '../../cluster/shutdown.js';
-import { filesUnder, removeToolOutput, toolOutputFolders } from '../../cluster/tool-output.js';
-import { temporaryRoot } from '../../cluster/workspace.js';
 import type { Upgrade } from '../../model/context.js';
 import { passedOn } from '../../model/tool-flags.js';
+import { programOptions } from '../../pg/client-programs.js';
+import { upgradeUser } from '../../pg/login.js';
+import { PART_MARKER } from '../../system/processes.js';
+import { type Finished, runProgram } from '../../system/programs.js';
+import { socketFolder } from '../../system/runtime.js';
+import { stopEverythingMarked } from '../../system/shutdown.js';
+import { temporaryRoot } from '../../system/workspace.js';
+import { filesUnder, removeToolOutput, toolOutputFolders } from '../../tool/output-files.js';
 
 const PART = 'check';
 

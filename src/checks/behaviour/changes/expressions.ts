@@ -1,6 +1,7 @@
 // Built-in functions and operators that answer differently for values known only at run time.
+
+import { type CodeChange, isTextType, type Match, matching } from '../../../rules/body.js';
 import { closingBracket, findTopLevel } from '../../../sql/tokens.js';
-import { type CodeChange, isTextType, type Match, matching } from '../body.js';
 import { becomesText } from '../value-flow.js';
 
 const isNumeric = (type: string | undefined): boolean => /^(numeric|decimal|number)\b/.test(type ?? '');

@@ -1,6 +1,6 @@
 // What EXPLAIN prints. Code that reads a structured plan by its keys meets only the values that it asks for.
-import { type Body, type CodeChange, matching } from '../body.js';
-import type { Phrase } from '../phrase.js';
+import { type Body, type CodeChange, matching } from '../../../rules/body.js';
+import type { Phrase } from '../../../sql/phrase.js';
 
 const STRUCTURED = /^ explain \( [^)]*format '?(json|xml|yaml)/;
 const TAKES_DECIMALS = /^(numeric|number|decimal|float\d?|double|real)\b/;

@@ -9,8 +9,8 @@ import {
 } from '../../../catalog/server-settings.js';
 import { once, unique } from '../../../collections.js';
 import type { Database, Servers } from '../../../model/context.js';
+import { type Body, type CodeChange, isTextType, matching, type Site } from '../../../rules/body.js';
 import { quoteLiteral } from '../../../sql/quote.js';
-import { type Body, type CodeChange, isTextType, matching, type Site } from '../body.js';
 import type { Change, User } from '../change.js';
 
 const RESERVED_PREFIX = {

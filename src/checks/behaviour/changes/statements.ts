@@ -1,6 +1,6 @@
 // Commands, and PL/pgSQL's own statements, that are refused or do something else.
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import { type Body, type CodeChange, matching, type Site } from '../body.js';
+import { type Body, type CodeChange, matching, type Site } from '../../../rules/body.js';
 
 import { CREATEROLE_TRIAL, CSV_END_MARKER, OWN_ROLE_TRIAL } from './objects.js';
 

@@ -1,5 +1,5 @@
-import type { Server } from '../../../cluster/login.js';
 import type { Servers } from '../../../model/context.js';
+import type { Server } from '../../../pg/login.js';
 import type { VersionFacts } from '../../../sql/version-query.js';
 import { prefixReader } from './log-prefix.js';
 import type { LineReading } from './read-lines.js';

@@ -1,8 +1,8 @@
+import type { Both } from '../../../model/sides.js';
+import { NotTested } from '../../../twin/lab/owner-session.js';
 import type { Index } from '../dependants/dependant.js';
 import { needsSearching } from '../dependants/indexes.js';
-import { NotTested } from '../owner-session.js';
 import type { Probe } from '../probe.js';
-import type { Both } from '../sides.js';
 import type { Comparison } from './difference.js';
 import { compareOrder, findConflicts } from './order.js';
 import { compareSearches, type Means } from './search.js';

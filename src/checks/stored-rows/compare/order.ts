@@ -1,8 +1,8 @@
 import { groupBy } from '../../../collections.js';
+import { type Both, onBoth } from '../../../model/sides.js';
+import { NotTested } from '../../../twin/lab/owner-session.js';
 import type { Index } from '../dependants/dependant.js';
-import { NotTested } from '../owner-session.js';
 import { digestOf, type Probe } from '../probe.js';
-import { type Both, onBoth } from '../sides.js';
 import { type Comparison, realAddress } from './difference.js';
 import type { Total } from './values.js';
 

@@ -1,9 +1,9 @@
-import type { Session } from '../../../cluster/session.js';
+import { type Both, onBoth } from '../../../model/sides.js';
+import type { Session } from '../../../pg/session.js';
+import { NotTested } from '../../../twin/lab/owner-session.js';
+import type { Stage } from '../../../twin/rows/stage.js';
 import type { Index, IndexKey } from '../dependants/dependant.js';
-import { NotTested } from '../owner-session.js';
 import type { Probe } from '../probe.js';
-import { type Both, onBoth } from '../sides.js';
-import type { Stage } from '../stage.js';
 import type { Comparison } from './difference.js';
 
 /** A search may have to recheck every row, so searches times rows is bounded. */

@@ -1,6 +1,6 @@
-import { NotTested, type Refusal } from '../owner-session.js';
+import { type Both, onBoth } from '../../../model/sides.js';
+import { NotTested, type Refusal } from '../../../twin/lab/owner-session.js';
 import { type Digests, digestOf, madeUpRows, Probe, RAISED } from '../probe.js';
-import { type Both, onBoth } from '../sides.js';
 import type { Comparison } from './difference.js';
 
 export interface Total {

@@ -1,6 +1,6 @@
-import { NotTested } from '../owner-session.js';
+import { type Both, onBoth } from '../../../model/sides.js';
+import { NotTested } from '../../../twin/lab/owner-session.js';
 import type { Probe } from '../probe.js';
-import { type Both, onBoth } from '../sides.js';
 import type { Comparison } from './difference.js';
 import { equalityDigest, type Total, totalOf } from './values.js';
 

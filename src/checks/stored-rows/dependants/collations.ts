@@ -1,10 +1,10 @@
 import { DEFAULT_COLLATION } from '../../../catalog/objects.js';
-import type { Server } from '../../../cluster/login.js';
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import type { Session } from '../../../cluster/session.js';
 import { once } from '../../../collections.js';
 import type { DatabaseInfo, Servers } from '../../../model/context.js';
-import { type Both, onBoth } from '../sides.js';
+import { type Both, onBoth } from '../../../model/sides.js';
+import type { Server } from '../../../pg/login.js';
+import type { Session } from '../../../pg/session.js';
 
 interface Definition {
   oid: number;

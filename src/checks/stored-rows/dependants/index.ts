@@ -1,6 +1,6 @@
 import { DEFAULT_COLLATION } from '../../../catalog/objects.js';
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import type { Session } from '../../../cluster/session.js';
+import type { Session } from '../../../pg/session.js';
 import { readChecks, readDomainChecks, readPartitions } from './conditions.js';
 import type { Dependant } from './dependant.js';
 import { MAY_CHANGE, readIndexes } from './indexes.js';

@@ -1,6 +1,6 @@
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import type { Session } from '../../../cluster/session.js';
 import { getOrAdd, groupBy } from '../../../collections.js';
+import type { Session } from '../../../pg/session.js';
 import type { Dependant } from './dependant.js';
 
 export interface Routine {

@@ -1,7 +1,7 @@
 import { DEFAULT_COLLATION } from '../../../catalog/objects.js';
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import type { Session } from '../../../cluster/session.js';
 import { unique } from '../../../collections.js';
+import type { Session } from '../../../pg/session.js';
 import { collationName } from './dependant.js';
 
 /** One step into a value of a user's type. */

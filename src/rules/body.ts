@@ -1,0 +1,166 @@
+import type { Change, User } from '../checks/behaviour/change.js';
+import { FIRST_USER_OID } from '../cluster/oids.js';
+import type { Code } from '../code/code.js';
+import { getOrAdd, groupBy, once } from '../collections.js';
+import type { Database } from '../model/context.js';
+import { Phrase } from '../sql/phrase.js';
+import { isUnder, type Program, type Scope, type Source, type Span, spanOf } from '../sql/program.js';
+import { closingBracket, isName, keyAt, type Token, tokenize } from '../sql/tokens.js';
+
+export interface Site extends Span {
+  scope?: Scope;
+  /** Where the probe depends on what the use names. */
+  change?: Change;
+  /** It may never be reached. */
+  isGuarded?: boolean;
+  /** The constants that the finding is about, which its excerpt shows. */
+  strings?: Span[];
+}
+
+export interface CodeChange extends Change {
+  /** A body is read only if it holds one of these words, and matches `hint`. */
+  words?: string[];
+  hint?: RegExp;
+  find: (body: Body) => Site[] | Promise<Site[]>;
+}
+
+export interface Match {
+  body: Body;
+  phrase: Phrase;
+  at: number;
+  groups: (string | undefined)[];
+}
+
+/** The type of each column name that has the same one in all of the user's relations. */
+const COLUMN_TYPES = `
+  select attname || ' ' || min(atttypid)::regtype::text as name from pg_attribute
+   where attrelid >= ${FIRST_USER_OID} and attnum > 0 and not attisdropped group by attname having count(distinct atttypid) = 1`;
+const PARAMETER_TYPES = `
+  select coalesce(proargnames[number], '$' || number) as name, '$' || number as position, type::regtype::text as type
+    from pg_proc, unnest(coalesce(proallargtypes, proargtypes::oid[])) with ordinality a(type, number) where oid = $1
+  union all select 'return', 'return', prorettype::regtype::text from pg_proc where oid = $1`;
+const HANDLES_REFUSAL =
+  /^(others|syntax_error|feature_not_supp|wrong_object|data_exception|invalid_|external_routine|0A|22|39|42)/;
+
+const nameLists = once((_: Database) => new Map<string, Promise<Set<string>>>());
+
+/** The column `name` of a query, read once a database. */
+export function namesIn(database: Database, sql: string): Promise<Set<string>> {
+  return getOrAdd(nameLists(database), sql, async () => {
+    return new Set((await database.session.rows<{ name: string }>(sql)).map(({ name }) => name));
+  });
+}
+
+const columnTypes = once(async (database: Database) => {
+  const entries = [...(await namesIn(database, COLUMN_TYPES))];
+  return new Map(entries.map((entry) => [entry.slice(0, entry.indexOf(' ')), entry.slice(entry.indexOf(' ') + 1)]));
+});
+
+/** A routine or a stored expression, with what can be known of its values without running it. */
+export class Body {
+  readonly phrases: Phrase[];
+  private wholePhrase?: Phrase;
+  private assignments?: Map<string, { assignment: Phrase }[]>;
+  private parameters?: Promise<{ name: string; position: string; type: string }[]>;
+
+  constructor(
+    readonly code: Code,
+    readonly program: Program,
+    readonly database: Database,
+  ) {
+    this.phrases = program.fragments.map(({ tokens, source, scope, into }) => new Phrase(tokens, source, scope, into));
+  }
+
+  /** All of it, with the procedural language's own words. */
+  get whole(): Phrase {
+    const { text, dialect } = this.code;
+    if (!dialect) throw new Error('only code in a known language is read');
+    const source: Source = { text, dialect, origin: (index) => index, depth: 0, hasGaps: false };
+    this.wholePhrase ??= new Phrase(tokenize(text, dialect), source);
+    return this.wholePhrase;
+  }
+
+  /** Whether the pattern matches anywhere, in executed strings too. */
+  has(pattern: RegExp): boolean {
+    return pattern.test(this.whole.text) || this.phrases.some(({ text }) => pattern.test(text));
+  }
+
+  names(sql: string): Promise<Set<string>> {
+    return namesIn(this.database, sql);
+  }
+
+  site({ tokens, source, scope }: Phrase, at: number): Site {
+    return { ...spanOf(source, tokens[at] ?? { start: 0, end: 1 }), scope };
+  }
+
+  user({ scope, start, end, isGuarded, strings }: Site): User {
+    const { code, database } = this;
+    const shields = ({ testsVersion, handles }: Scope): boolean =>
+      testsVersion || handles.some((condition) => HANDLES_REFUSAL.test(condition));
+    return {
+      database: database.name,
+      ...code.at({ start, end }, strings),
+      isGuarded: isGuarded || isUnder(scope, shields),
+    };
+  }
+
+  /** The text of a string, with or without a cast, or of a variable that is only ever given one. */
+  textOf(phrase: Phrase, tokens: Token[] = []): string | undefined {
+    const [first] = tokens;
+    if (first?.kind === 'string')
+      return isOnlyCast(tokens.slice(1)) ? phrase.stringOf(first, this.code.text) : undefined;
+    if (tokens.length !== 1 || !isName(first) || this.code.stored.routine?.parameters.includes(first.value)) return;
+    this.assignments ??= groupBy(
+      this.phrases.flatMap((assignment) => assignment.into.map((name) => ({ name, assignment }))),
+      ({ name }) => name,
+    );
+    const [entry, more] = this.assignments.get(first.value) ?? [];
+    const only = entry?.assignment;
+    return only && !more && only.tokens[0]?.kind === 'string' ? this.textOf(only, only.tokens) : undefined;
+  }
+
+  /** The type of a cast, a variable, a parameter or a column, as it is written. `return` gives the result's. */
+  async typeOf(tokens: Token[] | string): Promise<string | undefined> {
+    if (typeof tokens !== 'string') {
+      const cast = tokens.findLastIndex(({ key }) => key === '::');
+      if (cast > 0 && isOnlyCast(tokens.slice(cast))) return keyAt(tokens, cast + 1);
+      if (keyAt(tokens, 0) === '(' && closingBracket(tokens, 0) === tokens.length - 1)
+        return this.typeOf(tokens.slice(1, -1));
+      if (tokens.length === 2 && tokens[1]?.kind === 'string') return keyAt(tokens, 0);
+      const last = tokens.at(-1);
+      if (!last || (tokens.length > 1 && keyAt(tokens, tokens.length - 2) !== '.') || tokens.length > 3) return;
+      return this.typeOf(last.kind === 'parameter' ? this.code.text.slice(last.start, last.end) : last.value);
+    }
+    if (tokens === 'current_date') return 'date';
+    const declared = this.program.variables.find(({ name }) => name === tokens)?.type;
+    if (declared) return declared.some(({ key }) => key === '%') ? undefined : keyAt(declared, 0);
+    const oid = this.code.stored.routine?.oid;
+    if (oid) this.parameters ??= this.database.session.rows(PARAMETER_TYPES, [oid]);
+    const parameter = (await this.parameters)?.find(({ name, position }) => name === tokens || position === tokens);
+    return parameter?.type ?? (await columnTypes(this.database)).get(tokens);
+  }
+}
+
+function isOnlyCast(tokens: Token[]): boolean {
+  return tokens.length === 0 || (keyAt(tokens, 0) === '::' && tokens.slice(1).every(isName));
+}
+
+export function isTextType(type: string | undefined): boolean {
+  return /^(text|varchar2?|character|char|bpchar|name|citext)\b/.test(type ?? '');
+}
+
+/** Finds the places where a statement or an expression matches, and `when` agrees. */
+export function matching(
+  pattern: RegExp,
+  when: (match: Match) => boolean | Promise<boolean> = () => true,
+): (body: Body) => Promise<Site[]> {
+  return async (body) => {
+    const sites: Site[] = [];
+    for (const phrase of body.phrases) {
+      for (const { at, groups } of phrase.matches(pattern)) {
+        if (await when({ body, phrase, at, groups })) sites.push(body.site(phrase, at));
+      }
+    }
+    return sites;
+  };
+}

@@ -1,0 +1,46 @@
+import type { Change } from '../checks/behaviour/change.js';
+import { getOrAdd, once } from '../collections.js';
+import { crosses, type Servers } from '../model/context.js';
+import type { Session } from '../pg/session.js';
+import { answerOf, inPristine, onBoth } from '../twin/lab/sessions.js';
+
+const LAB = [
+  'begin',
+  'create schema lab',
+  'grant all on schema lab to public',
+  'set local search_path = lab',
+  'set local session_replication_role = origin',
+];
+
+const MISSING_LIBRARY = 'error 58P01';
+
+const verdicts = once((_: Servers) => new Map<string, Promise<boolean>>());
+
+/** What can be told without a twin: by the change's question, or else by the versions. */
+export async function appliesWithoutTrial(servers: Servers, change: Change): Promise<boolean> {
+  const { question, since, isKnownByUse } = change;
+  if (isKnownByUse) return true;
+  if (!question) return since !== undefined && crosses(servers, since);
+  return getOrAdd(verdicts(servers), question, async () => {
+    const [before, after] = await onBoth(servers, ({ session }) => answerOf(session, question));
+    return !before.error && !after.error && before.value !== after.value;
+  });
+}
+
+/** The changes whose trial ends differently on the two sides of the twin. */
+export async function differingTrials(twin: Servers, changes: Change[]): Promise<Change[]> {
+  if (changes.length === 0) return [];
+  const [before, after] = await onBoth(twin, (server) =>
+    inPristine(twin, server, server.endpoint, (session) =>
+      Promise.all(changes.map(({ trial = [] }) => outcomeOf(session, trial))),
+    ),
+  );
+  return changes.filter((_, at) => before[at] !== after[at] && after[at] !== MISSING_LIBRARY);
+}
+
+/** All statements are sent at once, so the trials of one session do not mix. */
+async function outcomeOf(session: Session, trial: string[]): Promise<string | undefined> {
+  const answers = await Promise.all([...LAB, ...trial, 'rollback'].map((sql) => answerOf(session, sql)));
+  const failed = answers.find(({ error }) => error);
+  return failed ? `error ${failed.error?.code}` : answers.at(-2)?.value;
+}
