@@ -66,11 +66,11 @@ export function withAnyText<Result>(info: DatabaseInfo, use: (info: DatabaseInfo
 }
 
 /** Connects to a database of the old cluster for as long as `use` takes. */
-export function withDatabase<Result>(
-  servers: Servers,
+export function withDatabase<Own extends Servers, Result>(
+  servers: Own,
   info: DatabaseInfo,
   options: SessionOptions,
-  use: (database: Database) => Promise<Result>,
+  use: (database: Database<Own>) => Promise<Result>,
 ): Promise<Result> {
   const opening = openDatabase(servers.runtime, servers.oldServer.endpoint, info, options);
   return withSession(opening, (session) => use({ ...info, session, codeSession: session, servers }));

@@ -15,6 +15,7 @@ export interface FileSetting extends Assignment {
 /** The settings of one role, one database, or one role in one database. */
 export interface StoredSettings {
   role: string | null;
+  roleOid: number;
   database: string | null;
   assignments: Assignment[];
 }
@@ -48,22 +49,57 @@ export async function configuredValue(server: Server, name: string): Promise<str
 export const storedSettings = once(async ({ session }: Server): Promise<StoredSettings[]> => {
   const [names, rows] = await Promise.all([
     databaseNames(session),
-    session.rows<{ role: string | null; database: number | null; entries: string[] }>(`
-      select r.rolname as role, d.oid as database, s.setconfig as entries
+    session.rows<{ role: string | null; roleOid: number; database: number | null; entries: string[] }>(`
+      select r.rolname as role, setrole as "roleOid", d.oid as database, s.setconfig as entries
         from pg_db_role_setting s left join pg_authid r on r.oid = s.setrole left join pg_database d on d.oid = s.setdatabase
        order by 1, d.datname`),
   ]);
-  return rows.map(({ role, database, entries }) => ({
+  return rows.map(({ role, roleOid, database, entries }) => ({
     role,
+    roleOid,
     database: names.get(database) ?? null,
     assignments: entries.map(parseAssignment),
   }));
 });
 
-/** What an ordinary session of a database starts with. */
-export async function databaseDefault(server: Server, database: string, name: string): Promise<string | undefined> {
-  const own = (await storedSettings(server)).find((entry) => entry.database === database && entry.role === null);
-  return own?.assignments.find((assignment) => assignment.name === name)?.value ?? configuredValue(server, name);
+/** A role by name or OID. Null stands for one that has no settings of its own. */
+type Role = string | number | null;
+
+const holdersOf = once(async (server: Server) => {
+  const keys = (holder: StoredSettings): [string, StoredSettings][] =>
+    [holder.role, holder.roleOid].map((role) => [JSON.stringify([role, holder.database]), holder]);
+  return new Map((await storedSettings(server)).flatMap(keys));
+});
+
+/** The value that ALTER ROLE or ALTER DATABASE gives a session, and which of them does. */
+export async function storedSetting(
+  server: Server,
+  role: Role,
+  database: string,
+  name: string,
+): Promise<{ holder: StoredSettings; value: string } | undefined> {
+  const holders = await holdersOf(server);
+  for (const key of [role, null].flatMap((who) => [database, null].map((where) => JSON.stringify([who, where])))) {
+    const holder = holders.get(key);
+    const value = holder?.assignments.find((assignment) => assignment.name === name)?.value;
+    if (holder && value !== undefined) return { holder, value };
+  }
+  return undefined;
+}
+
+/** What a session of this role starts with in this database. Undefined if nothing sets it. */
+export async function effectiveSetting(
+  server: Server,
+  role: Role,
+  database: string,
+  name: string,
+): Promise<string | undefined> {
+  return (await storedSetting(server, role, database, name))?.value ?? configuredValue(server, name);
+}
+
+/** The value among a routine's own SET clauses. */
+export function routineSetting(settings: string[] | undefined, name: string): string | undefined {
+  return settings?.map(parseAssignment).find((assignment) => assignment.name === name)?.value;
 }
 
 export const knownSettings = once(async ({ session }: Server) => {
@@ -83,6 +119,6 @@ export const installationFolders = once(({ session }: Server) =>
       from pg_config()`),
 );
 
-export async function defaultSearchPath(server: Server, database: string): Promise<string> {
-  return (await databaseDefault(server, database, 'search_path')) ?? '"$user", public';
+export async function searchPathOf(server: Server, role: Role, database: string): Promise<string> {
+  return (await effectiveSetting(server, role, database, 'search_path')) ?? '"$user", public';
 }

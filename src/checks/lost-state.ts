@@ -1,6 +1,7 @@
+import { accessRulesOf } from '../catalog/access-rules.js';
 import { keepsLogicalReplication, replicationState } from '../catalog/replication.js';
 import { currentValue, storedSettings } from '../catalog/server-settings.js';
-import { authenticationMethods, findHbaFile } from '../cluster/hba.js';
+import { findHbaFile } from '../cluster/hba-lines.js';
 import type { Servers } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import { allFindings, type Check } from './check.js';
@@ -78,13 +79,13 @@ async function replication(servers: Servers): Promise<Draft[]> {
   ];
 }
 
-async function md5Passwords({ oldServer, runtime, new: cluster }: Servers): Promise<Draft[]> {
+async function md5Passwords({ oldServer, newServer, runtime, new: cluster }: Servers): Promise<Draft[]> {
   const roles = await oldServer.session.rows<{ name: string }>(
     `select rolname as name from pg_authid where rolcanlogin and rolpassword like 'md5%' order by 1`,
   );
   if (roles.length === 0) return [];
   const file = await findHbaFile(runtime, cluster);
-  const methods = authenticationMethods(file, cluster.installation.version.major);
+  const methods = (await accessRulesOf(runtime, cluster, newServer)).map(({ method }) => method);
   const isScramOnly = methods.includes('scram-sha-256') && !methods.includes('md5') && !methods.includes('password');
   return isScramOnly ? lost('md5-password', roles, file) : [];
 }

@@ -1,6 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { attempt } from '../errors.js';
+import { findFile } from '../system/names.js';
+import { runProgram } from '../system/programs.js';
+import type { Runtime } from '../system/runtime.js';
+import type { ClusterFiles } from './cluster.js';
+import { commandOf } from './installation.js';
 
 export interface HbaLine {
   file: string;
@@ -11,6 +16,18 @@ export interface HbaLine {
 
 const DEEPEST_INCLUDE = 10;
 const FIRST_MAJOR_WITH = { continuations: 14, includes: 16 };
+
+/** The cluster's own authentication file. Our servers run on another one, so they cannot be asked. */
+export async function findHbaFile(
+  runtime: Runtime,
+  { installation, configDir, optionWords }: ClusterFiles,
+): Promise<string> {
+  const { ok, stdout } = await runProgram(
+    runtime,
+    commandOf(installation, 'server', ['-C', 'hba_file', '-D', configDir, ...optionWords]),
+  );
+  return ok ? stdout.replace(/\n$/, '') : (findFile(configDir, 'hba') ?? join(configDir, 'pg_hba.conf'));
+}
 
 /** The rules of an authentication file and of those that it includes, as a server of that version reads them. */
 export function readHbaLines(file: string, major: number, depth = 0): HbaLine[] {
@@ -40,17 +57,4 @@ export function replaceLists(text: string, replace: (file: string) => string): s
   return text.replace(/"[^"]*"|(?<=^|[\s,])@((?:"[^"]*"|[^\s,"])+)/g, (match, list?: string) =>
     list ? replace(Buffer.from(list.replaceAll('"', ''), 'latin1').toString()) : match,
   );
-}
-
-/** The same rules as one text that names no other file: the lists that `@` points to are written out. */
-export function flattenedAuthentication(file: string, major: number): string {
-  const withLists = (text: string, depth: number): string =>
-    replaceLists(text, (list) => {
-      const lines = readHbaLines(list, major, depth + 1);
-      const names = lines.flatMap((line) => withLists(line.text, depth + 1).match(/(?:"[^"]*"|[^\s,"])+/g) ?? []);
-      return names.join(',') || '""';
-    });
-  return readHbaLines(file, major)
-    .map(({ text }) => `${withLists(text, 0)}\n`)
-    .join('');
 }

@@ -5,7 +5,7 @@ import { readMode } from '../catalog/mode.js';
 import { type PackageSources, readPackageSources } from '../catalog/packages.js';
 import { isOff } from '../catalog/real-settings.js';
 import { routineBatches, type StoredCode } from '../catalog/routines.js';
-import { databaseDefault, parseAssignment } from '../catalog/server-settings.js';
+import { effectiveSetting, routineSetting } from '../catalog/server-settings.js';
 import { reasonToGoOn } from '../catalog/unreadable-catalogs.js';
 import { once, unique } from '../collections.js';
 import type { Database } from '../model/context.js';
@@ -94,11 +94,11 @@ export async function dialectsOf(database: Database): Promise<(code: StoredCode)
   const setting = 'standard_conforming_strings';
   const [mode, usual] = await Promise.all([
     modeOf(database),
-    databaseDefault(database.servers.oldServer, database.name, setting),
+    effectiveSetting(database.servers.oldServer, null, database.name, setting),
   ]);
   return ({ language, routine, isStoredParsed }) => {
     if (language !== 'sql' && language !== 'plpgsql' && language !== 'plorasql') return undefined;
-    const own = routine?.settings.map(parseAssignment).find(({ name }) => name === setting)?.value;
+    const own = routineSetting(routine?.settings, setting);
     return {
       language,
       backslashEscapes: !isStoredParsed && isOff(own ?? usual ?? 'on'),

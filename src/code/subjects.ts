@@ -1,6 +1,6 @@
 import { type RoutineDetails, readRoutineDetails } from '../catalog/routine-details.js';
 import { routineBatches, type StoredCode } from '../catalog/routines.js';
-import { defaultSearchPath, parseAssignment } from '../catalog/server-settings.js';
+import { routineSetting, searchPathOf } from '../catalog/server-settings.js';
 import type { Database } from '../model/context.js';
 import { Code } from './code.js';
 import type { Reading } from './compiler.js';
@@ -23,7 +23,7 @@ export async function* subjectBatches(database: Database): AsyncGenerator<Subjec
 export async function subjectsOf(database: Database, routines: StoredCode[]): Promise<Subject[]> {
   const { servers, session, name } = database;
   const [usualPath, dialectOf, allDetails] = await Promise.all([
-    defaultSearchPath(servers.oldServer, name),
+    searchPathOf(servers.oldServer, null, name),
     dialectsOf(database),
     readRoutineDetails(
       session,
@@ -34,9 +34,7 @@ export async function subjectsOf(database: Database, routines: StoredCode[]): Pr
     const dialect = dialectOf(stored);
     const details = allDetails.get(stored.routine?.oid ?? 0);
     if (!dialect || !details) return [];
-    const ownPath = stored.routine?.settings
-      .map(parseAssignment)
-      .find((setting) => setting.name === 'search_path')?.value;
+    const ownPath = routineSetting(stored.routine?.settings, 'search_path');
     const code = new Code(stored, stored.text ?? '', dialect);
     return [{ code, details, searchPath: ownPath ?? usualPath, backslashEscapes: dialect.backslashEscapes }];
   });

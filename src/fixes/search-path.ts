@@ -1,4 +1,4 @@
-import { defaultSearchPath } from '../catalog/server-settings.js';
+import { searchPathOf } from '../catalog/server-settings.js';
 import { unique } from '../collections.js';
 import type { Database } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
@@ -39,7 +39,7 @@ async function pathTask({ session, servers, name: database }: Database, draft: D
   const name = MISSING_NAME.exec(draft.subject ?? '')?.findLast(Boolean);
   const [routine] = await session.rows<{ oid: number; schema: string }>(ROUTINE, [draft.object]);
   if (!name || !routine) return [];
-  const usual = tokenize(await defaultSearchPath(servers.oldServer, database), PLAIN_SQL)
+  const usual = tokenize(await searchPathOf(servers.oldServer, null, database), PLAIN_SQL)
     .filter(isName)
     .map(({ value }) => value);
   const holders = (await session.rows<{ schema: string }>(HOLDERS, [name])).map(({ schema }) => schema);

@@ -31,11 +31,11 @@ export interface Servers extends Upgrade {
 }
 
 /** One database of the old cluster, with the connection that all checks share. */
-export interface Database extends DatabaseInfo {
+export interface Database<Own extends Servers = Servers> extends DatabaseInfo {
   session: Session;
   /** For reading and judging code. It is the same connection, unless there is enough code to be worth a second. */
   codeSession: Session;
-  servers: Servers;
+  servers: Own;
 }
 
 export function newVersionOf({ newInstallation }: Upgrade): string {

@@ -1,27 +1,14 @@
-import type { Change, User } from '../checks/behaviour/change.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import type { Code } from '../code/code.js';
 import { getOrAdd, groupBy, once } from '../collections.js';
 import type { Database } from '../model/context.js';
 import { Phrase } from '../sql/phrase.js';
-import { isUnder, type Program, type Scope, type Source, type Span, spanOf } from '../sql/program.js';
+import { type Program, type Scope, type Source, type Span, spanOf } from '../sql/program.js';
 import { closingBracket, isName, keyAt, type Token, tokenize } from '../sql/tokens.js';
 
-export interface Site extends Span {
+/** Where a body uses something. */
+export interface Use extends Span {
   scope?: Scope;
-  /** Where the probe depends on what the use names. */
-  change?: Change;
-  /** It may never be reached. */
-  isGuarded?: boolean;
-  /** The constants that the finding is about, which its excerpt shows. */
-  strings?: Span[];
-}
-
-export interface CodeChange extends Change {
-  /** A body is read only if it holds one of these words, and matches `hint`. */
-  words?: string[];
-  hint?: RegExp;
-  find: (body: Body) => Site[] | Promise<Site[]>;
 }
 
 export interface Match {
@@ -39,8 +26,6 @@ const PARAMETER_TYPES = `
   select coalesce(proargnames[number], '$' || number) as name, '$' || number as position, type::regtype::text as type
     from pg_proc, unnest(coalesce(proallargtypes, proargtypes::oid[])) with ordinality a(type, number) where oid = $1
   union all select 'return', 'return', prorettype::regtype::text from pg_proc where oid = $1`;
-const HANDLES_REFUSAL =
-  /^(others|syntax_error|feature_not_supp|wrong_object|data_exception|invalid_|external_routine|0A|22|39|42)/;
 
 const nameLists = once((_: Database) => new Map<string, Promise<Set<string>>>());
 
@@ -58,7 +43,7 @@ const columnTypes = once(async (database: Database) => {
 
 /** A routine or a stored expression, with what can be known of its values without running it. */
 export class Body {
-  readonly phrases: Phrase[];
+  private ownPhrases?: Phrase[];
   private wholePhrase?: Phrase;
   private assignments?: Map<string, { assignment: Phrase }[]>;
   private parameters?: Promise<{ name: string; position: string; type: string }[]>;
@@ -67,8 +52,13 @@ export class Body {
     readonly code: Code,
     readonly program: Program,
     readonly database: Database,
-  ) {
-    this.phrases = program.fragments.map(({ tokens, source, scope, into }) => new Phrase(tokens, source, scope, into));
+  ) {}
+
+  get phrases(): Phrase[] {
+    this.ownPhrases ??= this.program.fragments.map(
+      ({ tokens, source, scope, into }) => new Phrase(tokens, source, scope, into),
+    );
+    return this.ownPhrases;
   }
 
   /** All of it, with the procedural language's own words. */
@@ -89,19 +79,8 @@ export class Body {
     return namesIn(this.database, sql);
   }
 
-  site({ tokens, source, scope }: Phrase, at: number): Site {
+  site({ tokens, source, scope }: Phrase, at: number): Use {
     return { ...spanOf(source, tokens[at] ?? { start: 0, end: 1 }), scope };
-  }
-
-  user({ scope, start, end, isGuarded, strings }: Site): User {
-    const { code, database } = this;
-    const shields = ({ testsVersion, handles }: Scope): boolean =>
-      testsVersion || handles.some((condition) => HANDLES_REFUSAL.test(condition));
-    return {
-      database: database.name,
-      ...code.at({ start, end }, strings),
-      isGuarded: isGuarded || isUnder(scope, shields),
-    };
   }
 
   /** The text of a string, with or without a cast, or of a variable that is only ever given one. */
@@ -141,6 +120,12 @@ export class Body {
   }
 }
 
+/** Undefined if it cannot be read. */
+export function bodyOf(code: Code, database: Database): Body | undefined {
+  const program = code.program();
+  return program && new Body(code, program, database);
+}
+
 function isOnlyCast(tokens: Token[]): boolean {
   return tokens.length === 0 || (keyAt(tokens, 0) === '::' && tokens.slice(1).every(isName));
 }
@@ -153,9 +138,9 @@ export function isTextType(type: string | undefined): boolean {
 export function matching(
   pattern: RegExp,
   when: (match: Match) => boolean | Promise<boolean> = () => true,
-): (body: Body) => Promise<Site[]> {
+): (body: Body) => Promise<Use[]> {
   return async (body) => {
-    const sites: Site[] = [];
+    const sites: Use[] = [];
     for (const phrase of body.phrases) {
       for (const { at, groups } of phrase.matches(pattern)) {
         if (await when({ body, phrase, at, groups })) sites.push(body.site(phrase, at));

@@ -1,27 +1,33 @@
+// The form of a rule on the objects in a catalog.
+
 import { censusOf } from '../catalog/census.js';
 import { findObjects } from '../catalog/objects.js';
-import { crosses, type Database } from '../model/context.js';
+import type { Database } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
+import { appliesWithoutTrial, type When } from './when.js';
 
-/** A change between versions that no catalog shows. Each has a test with the real upgrade. */
-export interface VersionRule extends Pick<Draft, 'kind' | 'message'> {
-  /** It applies to an upgrade from before this major to this one or later. */
-  changedIn: number;
-  /** The catalog that must have rows for the query to be worth running. */
+export interface ObjectRule extends When {
+  /** The catalog that must have users' rows for the query to be worth running. */
   needs?: string;
-  /** Returns the address of each object, and a subject. */
-  sql: string;
-  remedy: (subject: string) => string;
+  /** Returns the address of each object, and perhaps a subject. */
+  users: string;
 }
 
-export async function judgeByRules(database: Database, rules: VersionRule[]): Promise<Draft[]> {
+/** What stops the upgrade though no catalog shows the change. Each has a test with the real upgrade. */
+export type RefusedObjects = ObjectRule & Pick<Draft, 'kind' | 'message'> & { remedy: (subject: string) => string };
+
+export async function worthAsking<Rule extends ObjectRule>(database: Database, rules: Rule[]): Promise<Rule[]> {
   const { has } = await censusOf(database);
+  return rules.filter(({ needs }) => !needs || has(needs));
+}
+
+export async function judgeByRules(database: Database, rules: RefusedObjects[]): Promise<Draft[]> {
   const findings: Draft[] = [];
-  for (const { kind, changedIn, needs, sql, message, remedy } of rules) {
-    if (!crosses(database.servers, changedIn) || (needs && !has(needs))) continue;
-    for (const { named, subject } of await findObjects<{ subject: string }>(database.session, sql)) {
+  for (const rule of await worthAsking(database, rules)) {
+    if (!(await appliesWithoutTrial(database.servers, rule))) continue;
+    const { kind, users, message, remedy } = rule;
+    for (const { named, subject } of await findObjects<{ subject: string }>(database.session, users))
       findings.push({ ...named, kind, severity: 'error', subject, message, remedy: remedy(subject) });
-    }
   }
   return findings;
 }

@@ -1,8 +1,22 @@
-import type { Change } from '../checks/behaviour/change.js';
 import { getOrAdd, once } from '../collections.js';
 import { crosses, type Servers } from '../model/context.js';
+import { onBoth, serversOf } from '../model/sides.js';
+import { answerOf } from '../pg/answer.js';
 import type { Session } from '../pg/session.js';
-import { answerOf, inPristine, onBoth } from '../twin/lab/sessions.js';
+import { inPristine } from '../twin/lab/sessions.js';
+import type { TwinServers } from '../twin/twin.js';
+
+/** When a listed rule applies: where the two servers answer its probe differently, or failing that by their versions. */
+export interface When {
+  /** The PostgreSQL major that made the change. It decides only where the probe cannot be run, or none can exist. */
+  since?: number;
+  /** A probe that only reads and never fails, and so may run on the real servers. */
+  question?: string;
+  /** A probe that writes or may fail. It runs on the twin, and its answer is its last result or its error code. */
+  trial?: string[];
+  /** The servers are compared as each use is found, so it applies if it has any. */
+  isKnownByUse?: boolean;
+}
 
 const LAB = [
   'begin',
@@ -17,20 +31,20 @@ const MISSING_LIBRARY = 'error 58P01';
 const verdicts = once((_: Servers) => new Map<string, Promise<boolean>>());
 
 /** What can be told without a twin: by the change's question, or else by the versions. */
-export async function appliesWithoutTrial(servers: Servers, change: Change): Promise<boolean> {
+export async function appliesWithoutTrial(servers: Servers, change: When): Promise<boolean> {
   const { question, since, isKnownByUse } = change;
   if (isKnownByUse) return true;
   if (!question) return since !== undefined && crosses(servers, since);
   return getOrAdd(verdicts(servers), question, async () => {
-    const [before, after] = await onBoth(servers, ({ session }) => answerOf(session, question));
+    const [before, after] = await onBoth(serversOf(servers), ({ session }) => answerOf(session, question));
     return !before.error && !after.error && before.value !== after.value;
   });
 }
 
 /** The changes whose trial ends differently on the two sides of the twin. */
-export async function differingTrials(twin: Servers, changes: Change[]): Promise<Change[]> {
+export async function differingTrials<Change extends When>(twin: TwinServers, changes: Change[]): Promise<Change[]> {
   if (changes.length === 0) return [];
-  const [before, after] = await onBoth(twin, (server) =>
+  const [before, after] = await onBoth(serversOf(twin), (server) =>
     inPristine(twin, server, server.endpoint, (session) =>
       Promise.all(changes.map(({ trial = [] }) => outcomeOf(session, trial))),
     ),

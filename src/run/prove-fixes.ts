@@ -2,7 +2,7 @@ import { messageOf } from '../errors.js';
 import { failedSteps, forTwin } from '../fixes/after-script.js';
 import { type FixScripts, planSteps, renderScripts } from '../fixes/plan.js';
 import type { Section, Step } from '../fixes/step.js';
-import type { Servers, Upgrade } from '../model/context.js';
+import type { Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import { clientCommand } from '../pg/client-programs.js';
 import { type Finished, lastWords, runProgram } from '../system/programs.js';
@@ -11,6 +11,7 @@ import { FOR_STATEMENTS } from '../twin/lab/disarm.js';
 import { type Inventory, takeInventory } from '../twin/make/inventory.js';
 import { makeTwin, removeTwin, type TwinFiles } from '../twin/make/make.js';
 import { withTwinServers } from '../twin/servers.js';
+import type { TwinServers } from '../twin/twin.js';
 import { type Trial, tryUpgrade, withUpgradedTwin } from '../twin/upgrade/trial.js';
 import { watched } from '../twin/watch.js';
 import { unwaivedDrafts } from './findings.js';
@@ -125,7 +126,7 @@ function unfiredTriggers({ old }: Inventory, sections: Section[]): Draft[] {
 
 function runScript(
   { runtime, limits }: TwinFiles,
-  servers: Servers,
+  servers: TwinServers,
   name: 'before.sql' | 'after.sql',
   scripts: FixScripts,
   sections: Section[],

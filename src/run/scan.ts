@@ -1,10 +1,10 @@
 import { censusOf } from '../catalog/census.js';
-import { eachDatabase, isCopied, withDatabase } from '../catalog/databases.js';
+import { eachDatabase, isCopied, isUnconvertible, withDatabase } from '../catalog/databases.js';
 import { CHECKS } from '../checks/index.js';
 import type { CodeInspector } from '../code/inspector.js';
 import { inspectStoredCode } from '../code/stored-code.js';
 import { allFinished } from '../collections.js';
-import { codeOf, messageOf } from '../errors.js';
+import { messageOf } from '../errors.js';
 import type { Database, DatabaseInfo, Servers } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import { type Entry, type Ledger, record, runStep } from './ledger.js';
@@ -12,7 +12,6 @@ import { type Entry, type Ledger, record, runStep } from './ledger.js';
 type Result = { entry: Entry; findings: Draft[]; error?: unknown };
 
 const MANY_ROUTINES = 1000;
-const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
 
 /** Runs the steps that need the servers: one connection a database, shared by all checks. */
 export async function scan(servers: Servers, ledger: Ledger): Promise<void> {
@@ -44,24 +43,19 @@ function allInspectors(database: Database): Promise<CodeInspector[]> {
   return Promise.all(CHECKS.flatMap((check) => check.begin().code?.(database) ?? []));
 }
 
-async function scanDatabase(
-  servers: Servers,
-  info: DatabaseInfo,
-  entries: Entry[],
-  rawText = false,
-): Promise<Result[]> {
+async function scanDatabase(servers: Servers, info: DatabaseInfo, entries: Entry[]): Promise<Result[]> {
   try {
-    const results = await withDatabase(servers, info, { rawText }, async (database) => {
+    const results = await withDatabase(servers, info, {}, async (database) => {
       const isLarge = !servers.settings.live && (await censusOf(database)).routines > MANY_ROUTINES;
       if (!isLarge) return runDatabaseSteps(database, entries);
       // We read code while the server works on the catalog queries.
-      return withDatabase(servers, info, { rawText }, ({ session }) =>
+      return withDatabase(servers, info, {}, ({ session }) =>
         runDatabaseSteps(Object.assign(database, { codeSession: session }), entries),
       );
     });
     // Some bytes of some encodings have no UTF-8 form. Read as they are, they still cannot hide an ASCII word.
-    const isUnconvertible = results.some(({ error }) => UNCONVERTIBLE_TEXT.includes(codeOf(error) ?? ''));
-    return isUnconvertible && !rawText ? await scanDatabase(servers, info, entries, true) : results;
+    const needsRawText = !info.isUnconvertible && results.some(({ error }) => isUnconvertible(error));
+    return needsRawText ? await scanDatabase(servers, { ...info, isUnconvertible: true }, entries) : results;
   } catch (error) {
     return entries.map((entry) => ({ entry, findings: [], error }));
   }

@@ -8,7 +8,8 @@ import type { Subject } from '../code/subjects.js';
 import { allFinished, groupBy } from '../collections.js';
 import { newVersionOf, type Servers } from '../model/context.js';
 import type { Analysis } from '../pg/session.js';
-import { type Fragment, isUnder, type Span } from '../sql/program.js';
+import { isGuarded } from '../sql/guards.js';
+import type { Fragment, Span } from '../sql/program.js';
 import type { Failure } from './failures.js';
 
 export interface Restored extends Subject {
@@ -25,7 +26,9 @@ export interface Comparison {
 
 /** Enough to keep the server busy. */
 const ROUTINES_IN_FLIGHT = 32;
-const HANDLES_MISSING_OBJECTS = /^(others|undefined_|syntax_error|42)/;
+const DATATYPE_MISMATCH = '42804';
+
+type Refusal = Pick<pg.DatabaseError, 'code' | 'message'>;
 
 /** What only the new server rejects. `compiling` gets whole routines, and `analysing` their statements. */
 export async function compareRoutines(
@@ -76,7 +79,7 @@ async function compileFailures(
 
 function compileFailure(code: Code, error: pg.DatabaseError, servers: Servers): Failure {
   const characters = error.internalQuery === code.text ? Number(error.internalPosition) : 0;
-  if (!(characters > 0)) return describe(code, undefined, undefined, error.message, servers);
+  if (!(characters > 0)) return describe(code, undefined, undefined, error, servers);
   const start = [...code.text].slice(0, characters - 1).join('').length;
   const fragment = code
     .program()
@@ -84,7 +87,7 @@ function compileFailure(code: Code, error: pg.DatabaseError, servers: Servers): 
       (each) => each.source.depth === 0 && start >= spanOfAll(each).start && start <= spanOfAll(each).end,
     );
   const token = fragment?.tokens.find(({ end }) => end > start);
-  return describe(code, token ?? { start, end: start + 1 }, fragment, error.message, servers);
+  return describe(code, token ?? { start, end: start + 1 }, fragment, error, servers);
 }
 
 function statementsOf({ code, details }: Subject): StaticStatement[] {
@@ -114,15 +117,15 @@ async function statementFailures(subject: Subject, comparison: Comparison): Prom
   const statements = statementsOf(subject).filter((statement) => !areAccepted || isReturned(statement));
   const found = await allFinished(statements.map((statement) => newProblemIn(statement, details, comparison)));
   return statements.flatMap(({ fragment }, at) => {
-    const message = found[at];
-    if (!message) return [];
-    const culprit = /^\w+ (?:[\w."]*[."])?(\w+)/.exec(message)?.[1];
+    const refusal = found[at];
+    if (!refusal) return [];
+    const culprit = /^\w+ (?:[\w."]*[."])?(\w+)/.exec(refusal.message)?.[1];
     return [
       describe(
         code,
         fragment.tokens.find(({ value }) => value === culprit) ?? spanOfAll(fragment),
         fragment,
-        message,
+        refusal,
         comparison.servers,
       ),
     ];
@@ -133,7 +136,7 @@ async function newProblemIn(
   { text, fragment }: StaticStatement,
   { resultTypes }: RoutineDetails,
   { before, after }: Comparison,
-): Promise<string | undefined> {
+): Promise<Refusal | undefined> {
   const declared = fragment.use === 'return-query' ? resultTypes : null;
   const fits = (types: number[]): boolean =>
     !declared ||
@@ -143,9 +146,10 @@ async function newProblemIn(
   if (types && fits(types)) return undefined;
   const today = columnTypesOf(await before.analyse(text));
   if (!today || !fits(today)) return undefined;
-  if (!types) return analysis.error?.message;
+  if (!types) return analysis.error;
   const column = types.findIndex((type, at) => type !== today[at]) + 1;
-  return `structure of query does not match function result type (${column > 0 ? `column ${column} changes its type` : 'it has fewer columns'})`;
+  const message = `structure of query does not match function result type (${column > 0 ? `column ${column} changes its type` : 'it has fewer columns'})`;
+  return { code: DATATYPE_MISMATCH, message };
 }
 
 function columnTypesOf({ fields }: Analysis): number[] | undefined {
@@ -160,21 +164,18 @@ function describe(
   code: Code,
   span: Span | undefined,
   fragment: Fragment | undefined,
-  reason: string,
+  { code: sqlstate = '', message: reason }: Refusal,
   servers: Servers,
 ): Failure {
-  const isGuarded = isUnder(
-    fragment?.scope,
-    ({ testsVersion, handles }) => testsVersion || handles.some((name) => HANDLES_MISSING_OBJECTS.test(name)),
-  );
+  const mayBeReady = isGuarded(fragment?.scope, sqlstate);
   const whole = fragment ? spanOfAll(fragment) : span;
   return {
     ...(span ? code.at(span) : code.named),
     lines: whole && [code.lines.position(whole.start).line, code.lines.position(whole.end).line],
     kind: 'routine-rejected',
-    severity: isGuarded ? 'warning' : 'error',
+    severity: mayBeReady ? 'warning' : 'error',
     subject: reason,
-    message: `The old server accepts this and ${newVersionOf(servers)} does not: ${reason}.${isGuarded ? ' The code tests the version or handles the error, so it may be ready for that.' : ''}`,
+    message: `The old server accepts this and ${newVersionOf(servers)} does not: ${reason}.${mayBeReady ? ' The code tests the version or handles the error, so it may be ready for that.' : ''}`,
     remedy: code.remedy('rewrite it so that both servers accept it.'),
   };
 }

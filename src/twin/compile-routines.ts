@@ -6,12 +6,12 @@ import { Compiler } from '../code/compiler.js';
 import { readingKey, subjectBatches } from '../code/subjects.js';
 import { allFinished, groupBy } from '../collections.js';
 import type { Database } from '../model/context.js';
-import type { Server } from '../pg/login.js';
 import { withSession } from '../pg/session.js';
 import { type Comparison, compareRoutines, type Restored } from './compare-routines.js';
 import type { Failure } from './failures.js';
 import { withoutDomainChecks } from './lab/disarm.js';
 import { loginAs } from './lab/owner-login.js';
+import type { TwinServer, TwinServers } from './twin.js';
 
 export interface Compiled {
   failures: Failure[];
@@ -30,7 +30,7 @@ export interface Selection {
 }
 
 /** Compiles the routines of one of the twin's databases on its new side, and asks the old side about those that fail. */
-export async function compileRoutines(database: Database, only?: Selection): Promise<Compiled> {
+export async function compileRoutines(database: Database<TwinServers>, only?: Selection): Promise<Compiled> {
   if ((await censusOf(database)).routines === 0) return { failures: [], routines: 0 };
   const { runtime, newServer } = database.servers;
   return withoutDomainChecks(database, () =>
@@ -40,7 +40,11 @@ export async function compileRoutines(database: Database, only?: Selection): Pro
   );
 }
 
-async function compileAll(database: Database, upgraded: Database, only?: Selection): Promise<Compiled> {
+async function compileAll(
+  database: Database<TwinServers>,
+  upgraded: Database<TwinServers>,
+  only?: Selection,
+): Promise<Compiled> {
   const [source, other] = only?.areUpdated ? [upgraded, database] : [database, upgraded];
   const [validators, otherOids] = await allFinished([readValidators(database.session), readRoutineOids(other.session)]);
   const limit = pLimit(BATCHES_IN_FLIGHT);
@@ -88,9 +92,9 @@ async function compileAll(database: Database, upgraded: Database, only?: Selecti
   return { failures: (await Promise.all(running)).flat(), routines };
 }
 
-async function sidesFor(database: Database, subject: Restored): Promise<Comparison> {
+async function sidesFor(database: Database<TwinServers>, subject: Restored): Promise<Comparison> {
   const { servers } = database;
-  const compilerOn = async (server: Server): Promise<Compiler> =>
+  const compilerOn = async (server: TwinServer): Promise<Compiler> =>
     new Compiler(database, await loginAs(servers, server, subject.details.owner), subject);
   const [before, after] = await allFinished([compilerOn(servers.oldServer), compilerOn(servers.newServer)]);
   return { before, after, servers };

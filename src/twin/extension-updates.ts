@@ -1,12 +1,13 @@
 // The upgrade leaves extensions as they are. What their update does is found by doing it, on the twin's new side.
+
 import type pg from 'pg';
-import { openDatabase, withAnyText, withDatabase } from '../catalog/databases.js';
+import { withAnyText, withDatabase } from '../catalog/databases.js';
 import { findObjects, type NamedObject } from '../catalog/objects.js';
 import { signatureKey } from '../catalog/routine-details.js';
 import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from '../catalog/routines.js';
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { getOrAdd, once } from '../collections.js';
-import type { DatabaseInfo, Servers } from '../model/context.js';
+import type { DatabaseInfo } from '../model/context.js';
 import { type Session, withSession } from '../pg/session.js';
 import { quoteName } from '../sql/quote.js';
 import { isBlocked } from './blocked.js';
@@ -15,6 +16,7 @@ import type { Failure } from './failures.js';
 import { applyEdits } from './lab/catalog-edits.js';
 import { onCopy } from './lab/database-copy.js';
 import { FOR_STATEMENTS } from './lab/disarm.js';
+import { asAdministrator } from './lab/sessions.js';
 import type { Twin } from './twin.js';
 
 /** Something that an extension offers to code. */
@@ -57,6 +59,7 @@ const UNTIE = `
      and (d.refclassid, d.refobjid, d.deptype) = (member.classid, member.objid, 'n')
   returning d.classid as "classId", d.objid as "objectId", member.name as member`;
 
+const TIME_LIMIT = { statement_timeout: '2min' };
 const DEPENDENT_OBJECTS_STILL_EXIST = '2BP01';
 /** What reading an index or a long value gives where its file is empty. */
 const DATA_CORRUPTED = 'XX001';
@@ -116,7 +119,9 @@ async function updateAndCompile(twin: Twin, info: DatabaseInfo, extensions: stri
   const each = await updateExtensions(twin, info, extensions, 'rollback');
   const mended = signaturesOf(await failing({ signatures: new Set(each.flatMap(({ replaced }) => replaced)) }));
   const lost = columnsOf(each.flatMap((update) => update.lost));
-  const mentions = await onNewSide(servers, info, (session) => session.rows(`${ownRoutines('true')} limit 1`, lost));
+  const mentions = await withSession(asAdministrator(servers, info, TIME_LIMIT)(servers.newServer), (session) =>
+    session.rows(`${ownRoutines('true')} limit 1`, lost),
+  );
   if (mentions.length === 0 && mended.size === 0) return { each, mended, failures: [] };
   return onCopy(servers, info, async () => {
     await updateExtensions(twin, info, extensions, 'commit');
@@ -128,22 +133,13 @@ async function updateAndCompile(twin: Twin, info: DatabaseInfo, extensions: stri
   });
 }
 
-export function onNewSide<Result>(
-  servers: Servers,
-  info: DatabaseInfo,
-  use: (session: Session) => Promise<Result>,
-): Promise<Result> {
-  const settings = { default_transaction_read_only: 'off', statement_timeout: '2min' };
-  return withSession(openDatabase(servers.runtime, servers.newServer.endpoint, info, { settings }), use);
-}
-
 function updateExtensions(
   { servers, sealing }: Twin,
   database: DatabaseInfo,
   extensions: string[],
   end: 'commit' | 'rollback',
 ): Promise<Update[]> {
-  return onNewSide(servers, database, async (session) => {
+  return withSession(asAdministrator(servers, database, TIME_LIMIT)(servers.newServer), async (session) => {
     await session.rows('begin');
     const undo = await applyEdits(session, FOR_STATEMENTS);
     const read = (): Promise<[Member[], Body[]]> =>

@@ -1,16 +1,16 @@
 import { isScannable, listDatabases, openDatabase } from '../catalog/databases.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { allFinished } from '../collections.js';
-import type { Servers } from '../model/context.js';
 import { openPrivately, type Server } from '../pg/login.js';
 import { withSession } from '../pg/session.js';
 import { readDistribution, unstoppable } from './make/distribution.js';
 import type { TwinFiles } from './make/make.js';
+import type { TwinServers } from './twin.js';
 
 /** Brings both sides of the twin up, and stops them however `use` ends. `toRestore` starts the new one as the upgrade does. */
 export async function withTwinServers<Result>(
   twin: TwinFiles,
-  use: (servers: Servers) => Promise<Result>,
+  use: (servers: TwinServers) => Promise<Result>,
   toRestore = false,
 ): Promise<Result> {
   const { runtime, settings } = twin;
@@ -22,7 +22,8 @@ export async function withTwinServers<Result>(
   try {
     const [oldServer, newServer] = await allFinished(openings);
     if (!twin.sealing.isSealed) await allFinished([oldServer, newServer].map((it) => requireNoPropagation(twin, it)));
-    return await use({ ...twin, oldServer, newServer, databases: await listDatabases(oldServer.session) });
+    const sides = { oldServer: { ...oldServer, isTwin: true }, newServer: { ...newServer, isTwin: true } } as const;
+    return await use({ ...twin, ...sides, databases: await listDatabases(oldServer.session) });
   } finally {
     await allFinished(openings.map(async (opening) => (await opening.catch(() => undefined))?.close()));
   }

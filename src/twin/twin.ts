@@ -1,5 +1,16 @@
 import type { Servers, Upgrade } from '../model/context.js';
+import type { Server } from '../pg/login.js';
 import type { Sealing } from '../system/seal/keeper.js';
+
+/** Whatever changes a server or runs a user's code takes one of these, so a real server cannot be passed by mistake. */
+export interface TwinServer extends Server {
+  isTwin: true;
+}
+
+export interface TwinServers extends Servers {
+  oldServer: TwinServer;
+  newServer: TwinServer;
+}
 
 /** The twin after its upgrade, with both of its servers up. Whatever is done to it harms nothing. */
 export interface Twin {
@@ -9,7 +20,7 @@ export interface Twin {
    * `old` is the copy of the old cluster and `new` is what the upgrade made of it. Catalogs and sequences are whole, and
    * each table and index of the user's is an empty file. `databases` are those that both sides have.
    */
-  servers: Servers;
+  servers: TwinServers;
   /** Private, and removed with the twin. */
   folder: string;
   /** What must stay free there. */

@@ -1,33 +1,18 @@
 // The old authentication file as the new server reads it, and each MD5 password against the rule that will meet it.
 
-import { readFileSync, writeFileSync } from 'node:fs';
+import { type AccessRule, accessLinesOf, parseAccessRules } from '../../catalog/access-rules.js';
 import { membershipsWith } from '../../catalog/memberships.js';
-import { findHbaFile } from '../../cluster/hba.js';
-import { type HbaLine, readHbaLines } from '../../cluster/hba-lines.js';
+import type { HbaLine } from '../../cluster/hba-lines.js';
 import { attempt } from '../../errors.js';
-import { majorsOf, newVersionOf, type Servers } from '../../model/context.js';
+import { newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import type { Server } from '../../pg/login.js';
-
-interface Rule {
-  /** Null if the server refuses the line. */
-  type: string | null;
-  databases: string[] | null;
-  users: string[] | null;
-  address: string | null;
-  method: string | null;
-  error: string | null;
-}
 
 interface Login {
   name: string;
   /** Those that a rule names, and that it is in. */
   groups: string[];
 }
-
-const RULES = `
-  select line_number as line, type, database as databases, user_name as users, concat(nullif(address, 'all'), netmask) as address,
-         auth_method as method, error from pg_hba_file_rules`;
 
 const HAS_MD5_LOGIN = `rolcanlogin and rolpassword like 'md5%'`;
 
@@ -40,37 +25,16 @@ const MD5_LOGINS = `
 
 const OPTION = /\s(\w+)=(?:"[^"]*"|[^\s"#])*/g;
 
-/**
- * Has our private new server parse lines. Its view reads the file afresh, and the file is ours. Nothing reloads it, and
- * its own rule stays first, so the lines never decide a login.
- */
-async function parse({ session, endpoint }: Server, texts: string[]): Promise<(Rule | undefined)[]> {
-  if (texts.length === 0) return [];
-  const { file } = await session.row<{ file: string }>(`select current_setting('hba_file') as file`);
-  if (!file.startsWith(`${endpoint.host}/`)) throw new Error("the new server's authentication file is not our own");
-  const own = readFileSync(file, 'latin1');
-  try {
-    writeFileSync(file, `${own}${texts.join('\n')}\n`, 'latin1');
-    const rules = new Map((await session.rows<Rule & { line: number }>(RULES)).map((rule) => [rule.line, rule]));
-    const first = own.split('\n').length;
-    return texts.map((_, at) => rules.get(first + at));
-  } finally {
-    writeFileSync(file, own, 'latin1');
-  }
-}
-
 export async function judgeAuthentication(servers: Servers): Promise<Draft[]> {
   const { runtime, old, newServer, oldServer } = servers;
-  const [oldFile, { hasLogins }] = await Promise.all([
-    findHbaFile(runtime, old),
+  const [oldLines, { hasLogins }] = await Promise.all([
+    accessLinesOf(runtime, old),
     oldServer.session.row<{ hasLogins: boolean }>(
       `select exists (select from pg_authid where ${HAS_MD5_LOGIN}) as "hasLogins"`,
     ),
   ]);
-  const { from, to } = majorsOf(servers);
-  const oldLines = readHbaLines(oldFile, from);
-  const newLines = hasLogins ? readHbaLines(await findHbaFile(runtime, servers.new), to) : [];
-  const rules = await parse(
+  const newLines = hasLogins ? await accessLinesOf(runtime, servers.new) : [];
+  const rules = await parseAccessRules(
     newServer,
     [...oldLines, ...newLines].map(({ text }) => text),
   );
@@ -86,16 +50,16 @@ export async function judgeAuthentication(servers: Servers): Promise<Draft[]> {
   return findings;
 }
 
-async function md5Logins({ session }: Server, rules: (Rule | undefined)[]): Promise<Login[]> {
+async function md5Logins({ session }: Server, rules: (AccessRule | undefined)[]): Promise<Login[]> {
   const entries = new Set(rules.flatMap((rule) => rule?.users ?? []));
   const roles = await session.rows<{ oid: number; name: string }>('select oid, rolname as name from pg_authid');
   return session.rows<Login>(MD5_LOGINS, [roles.filter(({ name }) => entries.has(`+${name}`)).map(({ oid }) => oid)]);
 }
 
 /** The line is not shown, since its options may hold a secret. The one at fault is found by leaving each out. */
-async function refusedRule(servers: Servers, { file, line, text }: HbaLine, { error }: Rule): Promise<Draft> {
+async function refusedRule(servers: Servers, { file, line, text }: HbaLine, { error }: AccessRule): Promise<Draft> {
   const options = [...text.matchAll(OPTION)];
-  const without = await parse(
+  const without = await parseAccessRules(
     servers.newServer,
     options.map(([option]) => text.replace(option, '')),
   );
@@ -135,7 +99,7 @@ function lockedOut({ name }: Login, { file, line }: HbaLine): Draft {
 }
 
 /** The first rule that asks this role for SCRAM, and that no earlier rule for it hides; or -1. */
-function scramRuleFor(login: Login, rules: (Rule | undefined)[]): number {
+function scramRuleFor(login: Login, rules: (AccessRule | undefined)[]): number {
   const own = rules.map((rule) => (rule?.users?.some((entry) => names(entry, login)) ? rule : undefined));
   return own.findIndex(
     (rule, at) =>
@@ -151,7 +115,7 @@ function names(entry: string, { name, groups }: Login): boolean {
 }
 
 /** A role that has a rule of its own for some host is taken to connect from there. */
-function hides(earlier: Rule, later: Rule): boolean {
+function hides(earlier: AccessRule, later: AccessRule): boolean {
   if ((earlier.type === 'local') !== (later.type === 'local')) return false;
   if (!earlier.users?.includes('all') && later.users?.includes('all')) return earlier.method !== 'reject';
   const isEverywhere = !earlier.address || /^(0\.0\.0\.0){2}$|^(::){2}$/.test(earlier.address);

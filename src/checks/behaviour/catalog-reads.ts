@@ -1,17 +1,21 @@
 // Finds what code asks of a catalog, and asks both servers the same about the same sample objects.
+
 import { builtinsOf } from '../../catalog/builtins.js';
 import { once } from '../../collections.js';
-import { newVersionOf, type Servers } from '../../model/context.js';
+import { newVersionOf } from '../../model/context.js';
+import { onBoth, serversOf } from '../../model/sides.js';
+import { answerOf } from '../../pg/answer.js';
 import type { Server } from '../../pg/login.js';
 import type { Session } from '../../pg/session.js';
-import type { Body, Site } from '../../rules/body.js';
+import type { Body } from '../../rules/body.js';
 import type { Phrase } from '../../sql/phrase.js';
 import { quoteLiteral, quoteName } from '../../sql/quote.js';
 import { closingBracket, isName } from '../../sql/tokens.js';
 import { loginAs } from '../../twin/lab/owner-login.js';
-import { answerOf, inPristine, onBoth } from '../../twin/lab/sessions.js';
+import { inPristine } from '../../twin/lab/sessions.js';
+import type { TwinServers } from '../../twin/twin.js';
 import { INCIDENTAL, PRINTED, SAMPLE_OBJECTS, SAMPLED } from './catalog-samples.js';
-import type { Change, User } from './change.js';
+import type { Change, ChangeUse, User } from './change.js';
 import { isSearched } from './value-flow.js';
 
 export interface CatalogRead {
@@ -24,7 +28,7 @@ export interface CatalogRead {
   hasPartitions: boolean;
 }
 
-type Found = Omit<CatalogRead, 'hasPartitions'> & { site: Site };
+type Found = Omit<CatalogRead, 'hasPartitions'> & { site: ChangeUse };
 type Rows = Record<string, string | null>;
 
 const bareName = (catalog: string): string => catalog.replace(/.*\./, '');
@@ -145,11 +149,11 @@ function testAt(body: Body, phrase: Phrase, at: number): string | undefined {
 
 /** The reads that get another answer about the same objects. */
 export async function compareReads(
-  twin: Servers,
+  twin: TwinServers,
   reads: (CatalogRead & { users: User[] })[],
 ): Promise<[Change, User[]][]> {
   if (reads.length === 0) return [];
-  const [before, after] = await onBoth(twin, async (server) =>
+  const [before, after] = await onBoth(serversOf(twin), async (server) =>
     inPristine(twin, server, await loginAs(twin, server), async (session) => {
       await Promise.all(SAMPLE_OBJECTS.map((sql) => session.attempt(sql)));
       return Promise.all(reads.map((read) => rowsFor(session, read)));

@@ -1,39 +1,41 @@
 import type { Draft } from '../../model/draft.js';
+import type { Body, Use } from '../../rules/body.js';
+import type { CodeRule } from '../../rules/on-code.js';
+import type { ObjectRule } from '../../rules/on-objects.js';
+import type { When } from '../../rules/when.js';
+import type { Scope, Span } from '../../sql/program.js';
 
-/** One way in which two servers may differ. It applies only where they answer its probe differently. */
-export interface Change {
+/** One way in which two servers may differ. */
+export interface Change extends When {
   /** Part of a finding's id, so once released it stays. */
   id: string;
-  /** The PostgreSQL major that made it. It decides only where the probe cannot be run, or none can exist. */
-  since?: number;
-  /** A probe that only reads and never fails, and so may run on the real servers. */
-  question?: string;
-  /** A probe that writes or may fail. It runs on the twin, and its answer is its last result or its error code. */
-  trial?: string[];
-  /** The servers are compared as each use is found, so it applies if it has any. */
-  isKnownByUse?: boolean;
   message: string;
   remedy: string;
-  /** Every use fails, so each is an error unless the code allows for it. */
-  isRefusal?: boolean;
+  /** Every use fails with this SQLSTATE, so each is an error unless the code allows for that. */
+  refusedWith?: string;
   /** It is a syntax error, whose cause another check may have named. */
   isGrammar?: boolean;
 }
 
-export interface ObjectChange extends Change {
-  /** The catalog that must have users' rows for the query to be worth running. Without one it runs once a cluster. */
-  needs?: string;
-  /** Returns the address of each user. */
-  users: string;
+export interface ChangeUse extends Use {
+  /** Where the probe depends on what the use names. */
+  change?: Change;
+  mayNotRun?: boolean;
+  /** The constants that the finding is about, which its excerpt shows. */
+  strings?: Span[];
 }
+
+export type ObjectChange = Change & ObjectRule;
+export type CodeChange = Change & CodeRule<ChangeUse>;
 
 /** What uses a change, and where. */
 export type User = Pick<
   Draft,
   'database' | 'objectType' | 'object' | 'extension' | 'file' | 'line' | 'column' | 'excerpt' | 'underline' | 'echo'
-> & {
-  /** It tests the version, or handles errors. */
-  isGuarded?: boolean;
-};
+> & { scope?: Scope; mayNotRun?: boolean };
 
 export type Uses = [Change, User[]][];
+
+export function userOf({ code, database }: Body, { scope, start, end, mayNotRun, strings }: ChangeUse): User {
+  return { database: database.name, ...code.at({ start, end }, strings), scope, mayNotRun };
+}

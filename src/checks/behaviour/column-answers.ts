@@ -1,10 +1,13 @@
 // Patterns, formats and the like that code takes from a table. They are tried as constants are, with a table's values.
+
 import { openDatabase } from '../../catalog/databases.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { type DatabaseInfo, newVersionOf, type Servers } from '../../model/context.js';
+import { type DatabaseInfo, newVersionOf } from '../../model/context.js';
+import type { Both } from '../../model/sides.js';
+import { answerOf } from '../../pg/answer.js';
 import { type Session, withSession } from '../../pg/session.js';
-import { answerOf, type Pair } from '../../twin/lab/sessions.js';
 import { findColumns, type TableSamples } from '../../twin/rows/column-values.js';
+import type { TwinServers } from '../../twin/twin.js';
 import type { Change, User } from './change.js';
 import { COLUMN_VALUE, type UsedConstant } from './constant-uses.js';
 
@@ -12,18 +15,17 @@ const SHORT_VALUE_BYTES = 500;
 const NAMED = `attname = $1 and relname::text = any($2) and atttypid < ${FIRST_USER_OID}`;
 
 export async function compareColumns(
-  twin: Servers,
+  twin: TwinServers,
   database: DatabaseInfo,
   uses: UsedConstant[],
   samples: TableSamples,
-  sessions: Pair<Session>,
+  sessions: Both<Session>,
 ): Promise<[Change, User[]][]> {
   if (uses.length === 0) return [];
   return withSession(openDatabase(twin.runtime, twin.oldServer.endpoint, database), async (reader) => {
     const changes: [Change, User[]][] = [];
     for (const { topic, expressions, source, users } of uses) {
       for (const column of await findColumns(reader, NAMED, [source?.column, source?.tables])) {
-        if (!samples.fill(column)) continue;
         // A long value is in a file that the twin does not have.
         const short = `case when pg_column_size(${column.column}) < ${SHORT_VALUE_BYTES} then ${column.column} end`;
         const values = await samples.valuesOf(reader, column, short);
@@ -43,7 +45,7 @@ export async function compareColumns(
 }
 
 /** Values that the old server refuses say nothing, and are found by halving. */
-async function differs(sessions: Pair<Session>, expressions: string[], values: string[]): Promise<boolean> {
+async function differs(sessions: Both<Session>, expressions: string[], values: string[]): Promise<boolean> {
   if (values.length === 0) return false;
   const results = expressions.map(
     (text) => `(select array_agg(result) from (select (${text})::text as result) results)`,

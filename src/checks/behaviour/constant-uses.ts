@@ -1,11 +1,12 @@
 // Cuts out of stored code the expressions that can be evaluated by themselves: constants, and calls with constants.
+
 import { wordSet } from '../../collections.js';
-import type { Body, Site } from '../../rules/body.js';
+import type { Body } from '../../rules/body.js';
 import type { Phrase } from '../../sql/phrase.js';
 import { type Span, spanOf } from '../../sql/program.js';
 import { quoteLiteral, quoteName } from '../../sql/quote.js';
 import { closingBracket, isName, keyAt, splitTopLevel, type Token } from '../../sql/tokens.js';
-import type { User } from './change.js';
+import type { ChangeUse, User } from './change.js';
 import { type Callable, OF_ONE_VALUE, SAMPLES, SUBJECTS, takesConstants } from './pure-functions.js';
 
 export interface ConstantUse {
@@ -30,7 +31,7 @@ export interface UsedConstant extends ConstantUse {
 /** No constant can hold it. */
 export const COLUMN_VALUE = '\0';
 
-type Found = ConstantUse & { site: Site };
+type Found = ConstantUse & { site: ChangeUse };
 
 const LONGEST_CONSTANT = 2000;
 const TOKENS_IN_AN_EXCERPT = 30;

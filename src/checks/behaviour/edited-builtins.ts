@@ -1,9 +1,11 @@
 // What a user has done to built-in objects, which the upgrade makes anew. template0 shows how they were at first.
+
 import { openDatabase } from '../../catalog/databases.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import type { DatabaseInfo, Servers } from '../../model/context.js';
+import type { DatabaseInfo } from '../../model/context.js';
 import { type Session, withSession } from '../../pg/session.js';
 import { inPristine } from '../../twin/lab/sessions.js';
+import type { TwinServers } from '../../twin/twin.js';
 import type { User } from './change.js';
 
 /** For each catalog, something that any change to a built-in's row alters. */
@@ -59,7 +61,7 @@ async function readRows(session: Session, catalog: string): Promise<Rows> {
 }
 
 /** The built-ins that differ from what initdb made, and that the upgrade puts back as they were. */
-export async function lostEdits(twin: Servers, databases: [DatabaseInfo, Fingerprints][]): Promise<User[]> {
+export async function lostEdits(twin: TwinServers, databases: [DatabaseInfo, Fingerprints][]): Promise<User[]> {
   const { runtime, oldServer, newServer } = twin;
   const pristine = new Map<string, Rows>();
   const touched = await inPristine(twin, oldServer, oldServer.endpoint, async (session) => {

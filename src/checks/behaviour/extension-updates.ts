@@ -1,8 +1,11 @@
 // What of the user's breaks once the extensions are updated.
+
 import { findObjects } from '../../catalog/objects.js';
 import type { DatabaseInfo } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
-import { columnsOf, type Member, onNewSide, ownRoutines, tryUpdates } from '../../twin/extension-updates.js';
+import { withSession } from '../../pg/session.js';
+import { columnsOf, type Member, ownRoutines, tryUpdates } from '../../twin/extension-updates.js';
+import { asAdministrator } from '../../twin/lab/sessions.js';
 import type { Twin } from '../../twin/twin.js';
 import type { Change, User, Uses } from './change.js';
 
@@ -51,7 +54,7 @@ export async function breaksOnUpdate(
 async function usersOfLost({ servers }: Twin, info: DatabaseInfo, lost: Member[], failures: Draft[]): Promise<Uses> {
   // An operator that goes altogether is no loss to an index.
   const unserved = lost.filter(({ name }) => !lost.some((other) => other.name === name && !other.parent));
-  const [uncompiled, indexes] = await onNewSide(servers, info, (session) =>
+  const [uncompiled, indexes] = await withSession(asAdministrator(servers, info)(servers.newServer), (session) =>
     Promise.all([
       findObjects<{ name: string }>(session, ownRoutines(UNCOMPILED), columnsOf(lost)),
       findObjects<{ name: string }>(session, INDEXES, columnsOf(unserved)),

@@ -1,6 +1,7 @@
 import { groupBy } from '../../collections.js';
 import { type Draft, labelOf } from '../../model/draft.js';
 import type { Echo } from '../../model/echo.js';
+import { isGuarded } from '../../sql/guards.js';
 import { compareText } from '../../text.js';
 import type { Change, User, Uses } from './change.js';
 
@@ -8,9 +9,13 @@ function nameOf(user: User): string {
   return [user.database, labelOf(user)].filter(Boolean).join(': ');
 }
 
+export function isSureToFail(refusedWith: string | undefined, { scope, mayNotRun, extension }: User): boolean {
+  return refusedWith !== undefined && !mayNotRun && !extension && !isGuarded(scope, refusedWith);
+}
+
 /** An error for each user that is sure to fail, and for each change one warning about its other users. */
 export function findingsOf(uses: Uses, kind: Draft['kind'] = 'changed-behaviour'): Draft[] {
-  const groups = groupBy(uses, ([{ id, isRefusal, message }]) => (isRefusal ? `${id} ${message}` : id));
+  const groups = groupBy(uses, ([{ id, refusedWith, message }]) => (refusedWith ? `${id} ${message}` : id));
   return [...groups].flatMap(([cause, group]) =>
     findingsFor(
       group[0][0],
@@ -22,19 +27,19 @@ export function findingsOf(uses: Uses, kind: Draft['kind'] = 'changed-behaviour'
 }
 
 function findingsFor(
-  { id, message, remedy, isRefusal, isGrammar }: Change,
+  { id, message, remedy, refusedWith, isGrammar }: Change,
   cause: string,
   users: User[],
   kind: Draft['kind'],
 ): Draft[] {
-  const fails = ({ isGuarded, extension }: User): boolean => Boolean(isRefusal) && !isGuarded && !extension;
+  const fails = (user: User): boolean => isSureToFail(refusedWith, user);
   const failing = new Set(users.filter(fails).map(nameOf));
-  const echo: Echo | undefined = isGrammar ? { of: 'same-line' } : isRefusal ? { of: 'refusal' } : undefined;
+  const echo: Echo | undefined = isGrammar ? { of: 'same-line' } : refusedWith ? { of: 'refusal' } : undefined;
   return users
     .filter((user) => fails(user) || !failing.has(nameOf(user)))
     .sort((left, right) => compareText(nameOf(left), nameOf(right)))
     .map((user): Draft => {
-      const { isGuarded: _, ...place } = user;
+      const { scope: _scope, mayNotRun: _mayNotRun, ...place } = user;
       const common = { echo, ...place, subject: id, remedy };
       if (!fails(user))
         return { ...common, kind, severity: 'warning', identity: id, message, sameCause: `${kind} ${cause}` };

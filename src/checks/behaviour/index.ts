@@ -1,9 +1,9 @@
-import { censusOf } from '../../catalog/census.js';
 import { installedExtensions } from '../../catalog/extensions.js';
 import { findObjects } from '../../catalog/objects.js';
 import { messageOf } from '../../errors.js';
 import type { Database, Servers } from '../../model/context.js';
 import type { Session } from '../../pg/session.js';
+import { worthAsking } from '../../rules/on-objects.js';
 import { appliesWithoutTrial } from '../../rules/when.js';
 import type { Check } from '../check.js';
 import { judgeAuthentication } from './authentication.js';
@@ -27,6 +27,7 @@ export const behaviour: Check = {
     const notes = new Notes();
     return {
       async cluster(servers) {
+        // One that needs no catalog of a database is about roles and the like.
         const shared = OBJECT_CHANGES.filter(({ needs }) => !needs);
         const [findings, prefixes] = await Promise.all([
           judgeAuthentication(servers),
@@ -39,8 +40,10 @@ export const behaviour: Check = {
 
       async database(database) {
         const { servers, session, name } = database;
-        const { has } = await censusOf(database);
-        const own = OBJECT_CHANGES.filter(({ needs }) => needs && has(needs));
+        const own = await worthAsking(
+          database,
+          OBJECT_CHANGES.filter(({ needs }) => needs),
+        );
         await Promise.all([
           noteObjects(servers, session, own, notes, name),
           noteExpressions(database, notes),

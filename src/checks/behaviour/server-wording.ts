@@ -1,9 +1,11 @@
 // Code that looks for the server's own words, in an error message or in the name of a wait event.
+
 import { readFile } from 'node:fs/promises';
 import { programOf } from '../../cluster/installation.js';
 import { once } from '../../collections.js';
 import type { Servers } from '../../model/context.js';
-import { type CodeChange, type Match, matching } from '../../rules/body.js';
+import { type Match, matching } from '../../rules/body.js';
+import type { CodeChange } from './change.js';
 
 const SHORTEST_PIECE = 8;
 /** What a message fills in at run time, and what a pattern leaves open. */

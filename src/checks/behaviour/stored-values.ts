@@ -69,19 +69,19 @@ export function storedTrees({ old, new: target }: Upgrade, database: string, col
   return [TREES, trees.map((column) => userOf(database, column))];
 }
 
-/** Judges the other columns by the rows at the start of each table. */
+/** Judges the other columns by a sample of each table's rows. */
 export async function judgeStoredValues(
   { runtime, oldServer, newServer }: Servers,
   info: DatabaseInfo,
   columns: TableColumn[],
   samples: TableSamples,
 ): Promise<[Change, User[]][]> {
-  const filled = columns.filter((column) => column.type !== TYPES.nodeTree && samples.fill(column));
-  if (filled.length === 0) return [];
+  const sampled = columns.filter(({ type }) => type !== TYPES.nodeTree);
+  if (sampled.length === 0) return [];
   return withSession(openDatabase(runtime, oldServer.endpoint, info), (before) =>
     withSession(openDatabase(runtime, newServer.endpoint, info), async (after) => {
       const found: [Change, User[]][] = [];
-      for (const column of filled) {
+      for (const column of sampled) {
         const odd = ODD_VALUES[column.type];
         const values = await samples.valuesOf(
           before,

@@ -1,11 +1,12 @@
 // States of the user's own objects that a dump may not write down. Each is looked for again on the upgraded twin.
+
 import { type Branch, censusOf, unionOf } from '../../catalog/census.js';
 import { openDatabase } from '../../catalog/databases.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import type { Database, DatabaseInfo, Servers } from '../../model/context.js';
+import { onBoth, serversOf } from '../../model/sides.js';
 import { type Session, withSession } from '../../pg/session.js';
 import { OWN_ROLE_PREFIX } from '../../twin/lab/owner-login.js';
-import { onBoth } from '../../twin/lab/sessions.js';
 import type { Change, User } from './change.js';
 
 export interface Oddity {
@@ -115,5 +116,5 @@ export async function lostInDatabase(twin: Servers, info: DatabaseInfo, before: 
 }
 
 export async function lostInCluster(twin: Servers): Promise<[Change, User[]][]> {
-  return lostAmong(...(await onBoth(twin, ({ session }) => session.rows<Oddity>(IN_CLUSTER))));
+  return lostAmong(...(await onBoth(serversOf(twin), ({ session }) => session.rows<Oddity>(IN_CLUSTER))));
 }

@@ -3,32 +3,32 @@ import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { directUses } from '../../compare/stored-uses.js';
 import { type Database, newVersionOf } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
-import type { VersionRule } from '../../rules/on-objects.js';
+import type { RefusedObjects } from '../../rules/on-objects.js';
 import { CHILD_COLUMNS } from '../../rules/on-objects.js';
 
 /** As in pg_upgrade's check.c. */
-export const BLOCKING_OBJECTS: VersionRule[] = [
+export const BLOCKING_OBJECTS: RefusedObjects[] = [
   {
     kind: 'postfix-operator',
-    changedIn: 14,
-    sql: `select tableoid as "classId", oid as "objectId", oprcode::regprocedure::text as subject
+    since: 14,
+    users: `select tableoid as "classId", oid as "objectId", oprcode::regprocedure::text as subject
             from pg_operator where oid >= ${FIRST_USER_OID} and oprright = 0`,
     message: 'PostgreSQL 14 removed postfix operators, so the upgrade will refuse to run.',
     remedy: (routine) => `save its definition, drop it (not with CASCADE), and call ${routine} instead.`,
   },
   {
     kind: 'encoding-conversion',
-    changedIn: 14,
-    sql: `select tableoid as "classId", oid as "objectId", conproc::text as subject from pg_conversion where oid >= ${FIRST_USER_OID}`,
+    since: 14,
+    users: `select tableoid as "classId", oid as "objectId", conproc::text as subject from pg_conversion where oid >= ${FIRST_USER_OID}`,
     message: 'PostgreSQL 14 changed the signature of conversion functions, so the upgrade will refuse to run.',
     remedy: (routine) =>
       `save its definition, drop it (not with CASCADE), and create it again afterwards with a ${routine} of the new signature.`,
   },
   {
     kind: 'nullable-child-column',
-    changedIn: 18,
+    since: 18,
     needs: 'pg_inherits',
-    sql: `${CHILD_COLUMNS} where parent.attnotnull and not child.attnotnull`,
+    users: `${CHILD_COLUMNS} where parent.attnotnull and not child.attnotnull`,
     message:
       "Its parent's column is NOT NULL and it is not, which PostgreSQL 18 does not allow, so the upgrade will refuse to run.",
     remedy: (column) => `SET NOT NULL on ${column} in the child table, once no row holds NULL there.`,

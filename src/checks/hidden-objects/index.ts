@@ -1,7 +1,7 @@
 import type { Builtin } from '../../catalog/builtins.js';
 import { censusOf } from '../../catalog/census.js';
 import { nameSet } from '../../catalog/objects.js';
-import { defaultSearchPath, parseList, storedSettings } from '../../catalog/server-settings.js';
+import { parseList, searchPathOf, storedSettings } from '../../catalog/server-settings.js';
 import { groupBy, once, unique } from '../../collections.js';
 import { builtinChanges, functionSignature } from '../../compare/changes.js';
 import { type Database, newVersionOf, type Servers } from '../../model/context.js';
@@ -55,7 +55,11 @@ async function searchPaths({ name, session, servers }: Database): Promise<PathsW
     .flatMap(({ assignments }) =>
       assignments.filter((setting) => setting.name === 'search_path').map(({ value }) => value),
     );
-  const all = [await defaultSearchPath(servers.oldServer, name), ...stored, ...(await readRoutineSearchPaths(session))];
+  const all = [
+    await searchPathOf(servers.oldServer, null, name),
+    ...stored,
+    ...(await readRoutineSearchPaths(session)),
+  ];
   const byEntry = groupBy(
     unique(all)
       .map(parseList)

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type pg from 'pg';
-import { defaultSearchPath, parseList } from '../../catalog/server-settings.js';
+import { parseList, searchPathOf } from '../../catalog/server-settings.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { allFinished, getOrAdd, unique } from '../../collections.js';
 import { type DatabaseInfo, newVersionOf } from '../../model/context.js';
@@ -13,7 +13,7 @@ import { withDescribableParameters, withNulls, withQueryAlone } from './analysab
 import { changedResult, rejection, tokenAt } from './causes.js';
 import { QUESTIONS_IN_FLIGHT } from './judge-by-rules.js';
 import type { Cause, Form } from './statement.js';
-import { type Access, type TwinSide, withTwinSide } from './twin-side.js';
+import { type Access, type TwinSide, withTwinSides } from './twin-side.js';
 import { tryToJudge } from './unjudged.js';
 
 const MOST_SCHEMAS_OPENED = 16;
@@ -52,14 +52,11 @@ export async function judgeOnTwin(
   definedNames: ReadonlySet<string>,
 ): Promise<void> {
   const { servers } = twin;
-  const path = parseList(await defaultSearchPath(servers.oldServer, database.name));
-  await withTwinSide(servers, servers.oldServer, database, dialect, (before) =>
-    withTwinSide(servers, servers.newServer, database, dialect, async (after) => {
-      const bench: Bench = { before, after, dialect, twin, definedNames, homes: new Map() };
-      await withoutDomainChecks({ ...database, session: before.admin, codeSession: before.admin, servers }, () =>
-        judgeInRounds(forms, { path, opened: [] }, bench),
-      );
-    }),
+  const path = parseList(await searchPathOf(servers.oldServer, null, database.name));
+  await withTwinSides(servers, database, dialect, ([before, after]) =>
+    withoutDomainChecks({ ...database, session: before.admin, codeSession: before.admin, servers }, () =>
+      judgeInRounds(forms, { path, opened: [] }, { before, after, dialect, twin, definedNames, homes: new Map() }),
+    ),
   );
 }
 

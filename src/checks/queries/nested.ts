@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { isOff } from '../../catalog/real-settings.js';
 import { routineBatches, type StoredCode } from '../../catalog/routines.js';
-import { databaseDefault, installationFolders } from '../../catalog/server-settings.js';
+import { effectiveSetting, installationFolders } from '../../catalog/server-settings.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { unique } from '../../collections.js';
 import { attempt } from '../../errors.js';
@@ -98,7 +98,7 @@ async function findHolders({ session }: Database, dialect: Dialect, suspects: Su
 async function hasOtherBuilders({ session, servers, name }: Database, statements: Statement[]): Promise<boolean> {
   return (
     statements.some(({ key }) => BUILDS_SQL.test(key)) ||
-    isOff((await databaseDefault(servers.oldServer, name, 'pg_stat_statements.track_utility')) ?? 'on') ||
+    isOff((await effectiveSetting(servers.oldServer, null, name, 'pg_stat_statements.track_utility')) ?? 'on') ||
     (await session.rows(VIEW_THAT_RUNS_ONE)).length > 0
   );
 }

@@ -1,10 +1,12 @@
-import { openDatabase } from '../../catalog/databases.js';
-import type { DatabaseInfo, Servers } from '../../model/context.js';
-import type { Server } from '../../pg/login.js';
-import { type Analysis, type Session, withSession } from '../../pg/session.js';
+import type { DatabaseInfo } from '../../model/context.js';
+import { type Both, onBoth, serversOf } from '../../model/sides.js';
+import type { Analysis, Session } from '../../pg/session.js';
 import type { Dialect } from '../../sql/lexer.js';
-import { quoteName } from '../../sql/quote.js';
+import { quoteLiteral, quoteName } from '../../sql/quote.js';
+import { EARLIER_PRIVILEGES, type Edit, setColumn, withEdits } from '../../twin/lab/catalog-edits.js';
 import { loginAs } from '../../twin/lab/owner-login.js';
+import { asAdministrator, asPublic, withBoth } from '../../twin/lab/sessions.js';
+import type { TwinServers } from '../../twin/twin.js';
 import type { Column } from './causes.js';
 
 /** What a statement's own session must have had, beyond PUBLIC's rights. */
@@ -14,12 +16,12 @@ export interface Access {
   opened: string[];
 }
 
-// Not GRANT, which would fire the users' event triggers as a superuser.
-const changeUsage = (change: string): string => `
-  update pg_namespace
-     set nspacl = ${change}(coalesce(nspacl, acldefault('n', nspowner)),
-                            makeaclitem((select oid from pg_roles where rolname = $2), nspowner, 'USAGE', false))
-   where nspname = any($1::name[])`;
+/** Not GRANT, which would fire the users' event triggers as a superuser. */
+function withUsage(schemas: string[], user: string): Edit {
+  const privileges = `coalesce(nspacl, acldefault('n', nspowner)) || makeaclitem('${user}'::regrole, nspowner, 'USAGE', false)`;
+  const rows = `nspname::text in (${schemas.map(quoteLiteral).join(', ')})`;
+  return setColumn('pg_namespace', 'nspacl', privileges, rows, EARLIER_PRIVILEGES);
+}
 
 /** One database on one side of the twin. Statements are analysed by a login that has only PUBLIC's rights. */
 export class TwinSide {
@@ -34,10 +36,7 @@ export class TwinSide {
     await this.plain.rows(`select pg_catalog.set_config('search_path', $1, false)`, [
       path.map(quoteName).join(', ') || 'pg_catalog',
     ]);
-    if (opened.length === 0) return use();
-    await this.admin.rows(changeUsage('array_append'), [opened, this.user]);
-    await use();
-    await this.admin.rows(changeUsage('array_remove'), [opened, this.user]);
+    return withEdits(this.admin, opened.length > 0 ? [withUsage(opened, this.user)] : [], use);
   }
 
   analyse(text: string): Promise<Analysis> {
@@ -54,19 +53,17 @@ export class TwinSide {
   }
 }
 
-export async function withTwinSide(
-  servers: Servers,
-  server: Server,
+export async function withTwinSides(
+  twin: TwinServers,
   database: DatabaseInfo,
   { backslashEscapes }: Dialect,
-  use: (side: TwinSide) => Promise<void>,
+  use: (sides: Both<TwinSide>) => Promise<void>,
 ): Promise<void> {
-  const login = await loginAs(servers, server);
-  const open = (endpoint: Server['endpoint'], settings: Record<string, string>): Promise<Session> =>
-    openDatabase(servers.runtime, endpoint, database, { settings });
-  await withSession(open(server.endpoint, { default_transaction_read_only: 'off' }), (admin) =>
-    withSession(open(login, { standard_conforming_strings: backslashEscapes ? 'off' : 'on' }), (plain) =>
-      use(new TwinSide(admin, plain, login.user)),
+  const logins = await onBoth(serversOf(twin), (server) => loginAs(twin, server));
+  const plainly = asPublic(twin, database, { standard_conforming_strings: backslashEscapes ? 'off' : 'on' });
+  await withBoth(twin, asAdministrator(twin, database), (admins) =>
+    withBoth(twin, plainly, async (plain) =>
+      use(await onBoth(logins, async ({ user }, side) => new TwinSide(admins[side], plain[side], user))),
     ),
   );
 }

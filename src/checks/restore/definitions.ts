@@ -3,15 +3,15 @@ import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { callersOf, readRoutineTraits } from '../../compare/called-routines.js';
 import type { Database } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
-import type { VersionRule } from '../../rules/on-objects.js';
+import type { RefusedObjects } from '../../rules/on-objects.js';
 import { CHILD_COLUMNS } from '../../rules/on-objects.js';
 
 /** Definitions that a later version refuses, and that the upgrade tool's check does not look for. */
-export const REFUSED_DEFINITIONS: VersionRule[] = [
+export const REFUSED_DEFINITIONS: RefusedObjects[] = [
   {
     kind: 'multirange-name',
-    changedIn: 14,
-    sql: `select r.tableoid as "classId", r.oid as "objectId", t.typname as subject
+    since: 14,
+    users: `select r.tableoid as "classId", r.oid as "objectId", t.typname as subject
             from pg_range join pg_type r on r.oid = rngtypid join pg_type t on t.typnamespace = r.typnamespace and t.typname::text =
                  case when r.typname ~ 'range' then regexp_replace(r.typname, 'range', 'multirange') else r.typname || '_multirange' end
            where rngtypid >= ${FIRST_USER_OID}`,
@@ -21,9 +21,9 @@ export const REFUSED_DEFINITIONS: VersionRule[] = [
   },
   {
     kind: 'generated-child-column',
-    changedIn: 16,
+    since: 16,
     needs: 'pg_inherits',
-    sql: `${CHILD_COLUMNS} where child.attgenerated in ('s', 'v') and parent.attgenerated not in ('s', 'v')`,
+    users: `${CHILD_COLUMNS} where child.attgenerated in ('s', 'v') and parent.attgenerated not in ('s', 'v')`,
     message:
       "It is generated and its parent's column is not, which PostgreSQL 16 does not allow, so the upgrade will fail.",
     remedy: (column) =>
@@ -31,9 +31,9 @@ export const REFUSED_DEFINITIONS: VersionRule[] = [
   },
   {
     kind: 'identity-in-partition',
-    changedIn: 17,
+    since: 17,
     needs: 'pg_inherits',
-    sql: `${CHILD_COLUMNS} where child.attidentity in ('a', 'd') and relispartition`,
+    users: `${CHILD_COLUMNS} where child.attidentity in ('a', 'd') and relispartition`,
     message: 'PostgreSQL 17 attaches no partition that has an identity column of its own, so the upgrade will fail.',
     remedy: (column) =>
       `note the last value of its sequence, which goes with it; DROP IDENTITY on ${column} in the partition, and give it a default from a sequence that starts there.`,

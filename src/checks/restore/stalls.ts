@@ -3,11 +3,11 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { isCopied } from '../../catalog/databases.js';
 import { isOff, realValue, realWorkers } from '../../catalog/real-settings.js';
-import { fileSettings, parseList, storedSettings } from '../../catalog/server-settings.js';
+import { fileSettings, parseList, storedSetting } from '../../catalog/server-settings.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import { findLibrary } from '../../compare/libraries.js';
 import { attempt } from '../../errors.js';
-import type { Servers } from '../../model/context.js';
+import type { DatabaseInfo, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { type Server, upgradeUser } from '../../pg/login.js';
 import { findFile } from '../../system/names.js';
@@ -57,20 +57,12 @@ export async function judgeStandbyWaits({
   )
     return [];
   const user = upgradeUser(settings.username);
-  const stored = await storedSettings(oldServer);
-  const valueFor = (role: string | null, database: string | null): string | undefined =>
-    stored
-      .find((holder) => holder.role === role && holder.database === database)
-      ?.assignments.find(({ name }) => name === 'synchronous_commit')?.value;
-  const waiting = databases.filter(isCopied).filter(({ name }) => {
-    const value =
-      valueFor(user, name) ??
-      valueFor(user, null) ??
-      valueFor(null, name) ??
-      realValue(optionWords, [], 'synchronous_commit') ??
-      'off';
-    return !isOff(value) && value.toLowerCase() !== 'local';
-  });
+  const waiting: DatabaseInfo[] = [];
+  for (const database of databases.filter(isCopied)) {
+    const stored = await storedSetting(oldServer, user, database.name, 'synchronous_commit');
+    const value = stored?.value ?? realValue(optionWords, [], 'synchronous_commit') ?? 'off';
+    if (!isOff(value) && value.toLowerCase() !== 'local') waiting.push(database);
+  }
   if (waiting.length === 0) return [];
   return [
     {

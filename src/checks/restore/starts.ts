@@ -1,9 +1,9 @@
 // Whether the upgrade tool can start each server and log in, which our own way of starting them hides.
+import { accessRulesOf } from '../../catalog/access-rules.js';
 import { realValue } from '../../catalog/real-settings.js';
 import { fileSettings, parseList } from '../../catalog/server-settings.js';
 import type { Cluster } from '../../cluster/cluster.js';
-import { findHbaFile } from '../../cluster/hba.js';
-import { flattenedAuthentication } from '../../cluster/hba-lines.js';
+import { findHbaFile } from '../../cluster/hba-lines.js';
 import { commandOf } from '../../cluster/installation.js';
 import { reasonInLog } from '../../cluster/server.js';
 import { findLibrary } from '../../compare/libraries.js';
@@ -59,15 +59,25 @@ export async function judgeEditedFiles({ old, oldServer }: Servers): Promise<Dra
 }
 
 /** The restore gives the install user its old password back, and each later step logs in again. */
-export async function judgeLockout({ oldServer, runtime, settings, new: target }: Servers): Promise<Draft[]> {
+export async function judgeLockout({
+  oldServer,
+  newServer,
+  runtime,
+  settings,
+  new: target,
+}: Servers): Promise<Draft[]> {
   const user = upgradeUser(settings.username);
   const withMd5 = await oldServer.session.rows(`select from pg_authid where rolname = $1 and rolpassword like 'md5%'`, [
     user,
   ]);
   if (withMd5.length === 0) return [];
+  const holds = (entries: string[] | null, name: string): boolean =>
+    entries?.some((entry) => ['all', name, `+${name}`].includes(entry)) ?? false;
+  const first = (await accessRulesOf(runtime, target, newServer)).find(
+    ({ type, databases, users }) => type === 'local' && holds(databases, 'template1') && holds(users, user),
+  );
+  if (first?.method !== 'scram-sha-256') return [];
   const file = await findHbaFile(runtime, target);
-  if (localMethod(flattenedAuthentication(file, target.installation.version.major), user) !== 'scram-sha-256')
-    return [];
   return [
     {
       kind: 'locks-itself-out',
@@ -81,14 +91,4 @@ export async function judgeLockout({ oldServer, runtime, settings, new: target }
         "set its password again on the old cluster with password_encryption at scram-sha-256, or allow md5 in the new cluster's file.",
     },
   ];
-}
-
-/** The method of the first rule for this user's socket logins to template1. */
-function localMethod(rules: string, user: string): string | undefined {
-  const holds = (field = '', name: string): boolean =>
-    field.split(',').some((item) => ['all', name, `"${name}"`, `+${name}`].includes(item));
-  return rules
-    .split('\n')
-    .map((line) => line.replace(/,\s+/g, ',').match(/(?:"[^"]*"|[^\s"])+/g) ?? [])
-    .find(([type, databases, users]) => type === 'local' && holds(databases, 'template1') && holds(users, user))?.[3];
 }

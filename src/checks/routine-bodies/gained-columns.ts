@@ -27,7 +27,7 @@ export async function gainedColumnsRule(servers: Servers): Promise<BodyRule> {
   return {
     words,
     mayApply: (code) => code.holdsAnyOf(words),
-    async inspect(program, code, database) {
+    async find({ program, code, database }) {
       const findings: Draft[] = [];
       const variables = code.prefersVariables ? NO_VARIABLES : program;
       for (const fragment of program.fragments) {
@@ -51,7 +51,7 @@ export async function gainedColumnsRule(servers: Servers): Promise<BodyRule> {
               subject,
               cause: `${newVersionOf(servers)} adds the column ${subject}`,
               effect: 'this name will be ambiguous, or will read that column',
-              conditions: AMBIGUOUS_COLUMN,
+              sqlstates: AMBIGUOUS_COLUMN,
               remedy: "put its table's, routine's or block's name before it, or rename it.",
             }),
           );

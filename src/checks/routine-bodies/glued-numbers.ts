@@ -11,7 +11,7 @@ export async function gluedNumbersRule(servers: Servers): Promise<BodyRule | und
   if (!before || after) return undefined;
   return {
     mayApply: ({ text }) => MAYBE_GLUED.test(text),
-    inspect: (program, code) =>
+    find: ({ program, code }) =>
       gluedNumbers(program).map((span) => ({
         ...code.at(span),
         kind: 'glued-number',

@@ -1,6 +1,8 @@
 import { once } from '../../collections.js';
 import type { Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import { bodyOf } from '../../rules/body.js';
+import { mayBeUsedIn } from '../../rules/on-code.js';
 import type { Check } from '../check.js';
 import { gainedColumnsRule } from './gained-columns.js';
 import { gluedNumbersRule } from './glued-numbers.js';
@@ -11,7 +13,7 @@ import { settingsRule } from './settings-in-code.js';
 const RULES = [removedBuiltinsRule, settingsRule, gainedColumnsRule, returningAliasesRule, gluedNumbersRule];
 
 const rulesFor = once(async (servers: Servers) =>
-  (await Promise.all(RULES.map((create) => create(servers)))).flatMap((rule) => rule ?? []),
+  (await Promise.all(RULES.map((create) => create(servers)))).filter((rule) => rule !== undefined),
 );
 
 export const routineBodies: Check = {
@@ -24,11 +26,10 @@ export const routineBodies: Check = {
       return {
         words: rules.flatMap(({ words = [] }) => [...words]),
         async inspect(code) {
-          const findings: Draft[] = [];
-          for (const { mayApply, inspect } of code.isStoredParsed ? [] : rules) {
-            const program = mayApply(code) ? code.program() : undefined;
-            for (const finding of program ? await inspect(program, code, database) : []) findings.push(finding);
-          }
+          const applying = code.isStoredParsed ? [] : rules.filter((rule) => mayBeUsedIn(rule, code));
+          const body = applying.length > 0 ? bodyOf(code, database) : undefined;
+          let findings: Draft[] = [];
+          for (const { find } of applying) findings = findings.concat(body ? await find(body) : []);
           return findings;
         },
       };

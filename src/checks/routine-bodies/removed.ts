@@ -6,14 +6,14 @@ import { type BodyUse, indexForBodies, wordsOf } from './body-index.js';
 import { lostColumnUses } from './lost-columns.js';
 import { readOwnNames } from './own-names.js';
 import { removedNameUses } from './removed-names.js';
-import { type BodyRule, describeBreak, RULE_VIOLATION } from './rule.js';
+import { type BodyRule, describeBreak } from './rule.js';
 
-const CONDITIONS: Record<BodyUse['what'], string[]> = {
-  function: ['undefined_function', '42883'],
-  operator: ['undefined_function', '42883'],
-  relation: ['undefined_table', '42P01'],
-  column: ['undefined_column', '42703'],
-  type: ['undefined_object', '42704'],
+const SQLSTATES: Record<BodyUse['what'], string> = {
+  function: '42883',
+  operator: '42883',
+  relation: '42P01',
+  column: '42703',
+  type: '42704',
 };
 
 /** Functions, operators, types, catalogs and columns that the new server lacks. */
@@ -27,7 +27,7 @@ export async function removedBuiltinsRule(servers: Servers): Promise<BodyRule> {
   return {
     words,
     mayApply: (code) => code.mayRunSql || code.holdsAnyOf(words) || (operators?.test(code.text) ?? false),
-    async inspect(program, code, database) {
+    async find({ program, code, database }) {
       const own = await ownNames(database);
       const uses = [...lostColumnUses(program, index, own), ...removedNameUses(program, index, own)];
       return Promise.all(
@@ -36,7 +36,7 @@ export async function removedBuiltinsRule(servers: Servers): Promise<BodyRule> {
             kind: `removed-${use.what}`,
             subject: use.subject,
             cause: `${newVersionOf(servers)} does not have the ${use.what} ${use.subject}`,
-            conditions: [...RULE_VIOLATION, ...CONDITIONS[use.what]],
+            sqlstates: [SQLSTATES[use.what]],
             remedy: await rewriteAdvice(servers, use.what, use.subject),
           }),
         ),

@@ -15,7 +15,7 @@ export function returningAliasesRule(servers: Servers): BodyRule | undefined {
   return {
     words: ['returning'],
     mayApply: (code) => code.words.has('returning') && /\b(old|new)\b/i.test(code.text) && !code.prefersVariables,
-    async inspect(program, code, { session }) {
+    async find({ program, code, database: { session } }) {
       const findings: Draft[] = [];
       // SQL in a string does not see the routine's variables.
       for (const { tokens, source, scope } of program.fragments.filter(({ source }) => source.depth === 0)) {
@@ -34,7 +34,7 @@ export function returningAliasesRule(servers: Servers): BodyRule | undefined {
                 subject: token.value,
                 cause: `In ${newVersionOf(servers)} RETURNING has its own ${token.value.toUpperCase()}, the row of ${table}`,
                 effect: 'this name will be ambiguous, or will read that row',
-                conditions: AMBIGUOUS_COLUMN,
+                sqlstates: AMBIGUOUS_COLUMN,
                 remedy: 'copy the value to a variable first, and return that.',
               },
             ),

@@ -6,11 +6,11 @@ import { rewriteAdvice } from '../../compare/successors.js';
 import { newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import type { Server } from '../../pg/login.js';
-import { type BodyRule, describeBreak, RULE_VIOLATION } from './rule.js';
+import { type BodyRule, describeBreak } from './rule.js';
 import { type SettingUse, settingUses } from './setting-uses.js';
 
-const REMOVED = [...RULE_VIOLATION, 'undefined_object', '42704'];
-const REFUSED = [...REMOVED, 'invalid_name', '42602', 'data_exception', '22000', 'invalid_parameter_value', '22023'];
+const REMOVED = ['42704'];
+const REFUSED = [...REMOVED, '42602', '22023'];
 /** An application's own setting whose name is not made of identifiers, such as `request.header.user-agent`. */
 const ODD_NAME = /[^\w.]|(^|\.)\d/;
 const ACCESSORS = new Set(['set_config', 'current_setting']);
@@ -38,7 +38,7 @@ export async function settingsRule(servers: Servers): Promise<BodyRule> {
     words: [...words, ...ACCESSORS],
     mayApply: (code) =>
       code.mayRunSql || code.holdsAnyOf(words) || (code.holdsAnyOf(ACCESSORS) && MAYBE_ODD_NAME.test(code.text)),
-    async inspect(program, code) {
+    async find({ program, code }) {
       const findings: Draft[] = [];
       for (const use of settingUses(program)) {
         const isRemoved = removedSettings.has(use.name);
@@ -56,7 +56,7 @@ export async function settingsRule(servers: Servers): Promise<BodyRule> {
             cause: isRemoved
               ? `${version} does not have the setting ${use.name}`
               : `${version} refuses it (${refusal})`,
-            conditions: isRemoved ? REMOVED : REFUSED,
+            sqlstates: isRemoved ? REMOVED : REFUSED,
             remedy: isRemoved
               ? await rewriteAdvice(servers, 'setting', use.name)
               : 'use a name and a value that both servers accept.',

@@ -6,7 +6,7 @@ import { type Fragment, type Program, spanOf } from '../../sql/program.js';
 import { findTopLevel, keyAt } from '../../sql/tokens.js';
 import { readColumnsOfTable } from './own-names.js';
 import { type Mention, targetOf } from './query-levels.js';
-import { describeBreak, RULE_VIOLATION } from './rule.js';
+import { describeBreak } from './rule.js';
 
 /** `INSERT INTO history SELECT * FROM pg_stat_database`: the table keeps its columns, and the view gains some. */
 export async function widenedInsert(
@@ -37,7 +37,7 @@ export async function widenedInsert(
           kind: 'widened-insert',
           subject,
           cause: `${subject} has more columns in ${newVersionOf(servers)}, and ${table} keeps those it has`,
-          conditions: [...RULE_VIOLATION, 'syntax_error', '42601'],
+          sqlstates: ['42601'],
           remedy: 'list the columns in the place of *.',
         },
       ),

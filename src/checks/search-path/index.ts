@@ -3,19 +3,15 @@ import { groupBy, unique } from '../../collections.js';
 import { type Caller, callersOf } from '../../compare/called-routines.js';
 import { crosses, type Database, newVersionOf } from '../../model/context.js';
 import { type Draft, labelOf } from '../../model/draft.js';
+import { isHandled } from '../../sql/guards.js';
 import type { Check } from '../check.js';
 import { type PathFailure, PathProbe } from './path-probe.js';
 
 /** From this version on, maintenance commands run with an empty search_path. */
 const RESTRICTED_SINCE = 17;
 
-/** The names by which a handler can catch a name that is not found. */
-const CONDITIONS: Record<string, string> = {
-  '42883': 'undefined_function',
-  '42P01': 'undefined_table',
-  '42704': 'undefined_object',
-  '42000': 'syntax_error_or_access_rule_violation',
-};
+/** What a name that is not found raises. */
+const NOT_FOUND = ['42883', '42P01', '42704'];
 
 interface Culprit {
   routine: number;
@@ -65,7 +61,7 @@ async function culpritsUnder(caller: Caller, { servers }: Database, probe: PathP
     const failsRestore = isPlanned && isInlined;
     if (failsRestore || isMaintained) {
       const { failures, isPartial } = await verdict();
-      const isCaught = ({ code, handled }: PathFailure): boolean => caughtCodes([...caught, ...handled]).includes(code);
+      const isCaught = ({ code, handled }: PathFailure): boolean => isHandled([...caught, ...handled], code);
       const site = { routine, caller, failsRestore };
       for (const failure of failures) culprits.push({ ...site, failure: failure.message, isCaught: isCaught(failure) });
       if (isPartial) culprits.push({ ...site, isCaught: false });
@@ -77,8 +73,7 @@ async function culpritsUnder(caller: Caller, { servers }: Database, probe: PathP
 }
 
 function caughtCodes(handled: string[]): string[] {
-  const has = (code: string): boolean => handled.includes(code) || handled.includes(CONDITIONS[code] ?? '');
-  return Object.keys(CONDITIONS).filter((code) => has(code) || has('42000') || has('others'));
+  return NOT_FOUND.filter((code) => isHandled(handled, code));
 }
 
 async function describe({ session, servers }: Database, all: [Culprit, ...Culprit[]]): Promise<Draft[]> {

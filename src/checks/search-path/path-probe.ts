@@ -1,6 +1,6 @@
 import { PG_PROC } from '../../catalog/objects.js';
 import { readRoutine } from '../../catalog/routines.js';
-import { defaultSearchPath } from '../../catalog/server-settings.js';
+import { searchPathOf } from '../../catalog/server-settings.js';
 import { Compiler } from '../../code/compiler.js';
 import { readingKey, type Subject, subjectsOf } from '../../code/subjects.js';
 import { getOrAdd, uniqueBy } from '../../collections.js';
@@ -109,8 +109,8 @@ export class PathProbe {
   private async judge({ code, details, backslashEscapes }: Subject, trials: Trial[]): Promise<Verdict> {
     const { session, servers, name } = this.database;
     // The application may set a path of its own, so every schema is on this one.
-    this.fullPath ??= Promise.all([defaultSearchPath(servers.oldServer, name), readAllSchemas(session)]).then((paths) =>
-      paths.filter(Boolean).join(', '),
+    this.fullPath ??= Promise.all([searchPathOf(servers.oldServer, null, name), readAllSchemas(session)]).then(
+      (paths) => paths.filter(Boolean).join(', '),
     );
     const compilerFor = (searchPath: string): Compiler =>
       getOrAdd(

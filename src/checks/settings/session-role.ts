@@ -1,6 +1,6 @@
 import { isCopied } from '../../catalog/databases.js';
-import { type StoredSettings, storedSettings } from '../../catalog/server-settings.js';
-import { unique } from '../../collections.js';
+import { storedSetting } from '../../catalog/server-settings.js';
+import { uniqueBy } from '../../collections.js';
 import type { Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { upgradeUser } from '../../pg/login.js';
@@ -8,26 +8,18 @@ import { upgradeUser } from '../../pg/login.js';
 /** `ALTER DATABASE ... SET role` also applies to the upgrade's own sessions, which must stay a superuser's. */
 export async function judgeSessionRoles({ oldServer, databases, settings }: Servers): Promise<Draft[]> {
   const user = upgradeUser(settings.username);
-  const roleOf = ({ assignments }: StoredSettings): string | undefined =>
-    assignments.find(({ name }) => name === 'role')?.value;
-  const holders = (await storedSettings(oldServer)).filter((holder) => roleOf(holder) !== undefined);
-  if (holders.length === 0) return [];
+  const inForce = await Promise.all(
+    databases.filter(isCopied).map(({ name }) => storedSetting(oldServer, user, name, 'role')),
+  );
+  const stored = uniqueBy(
+    inForce.flatMap((setting) => setting ?? []),
+    ({ holder }) => holder,
+  );
+  if (stored.length === 0) return [];
   const plain = await oldServer.session.rows<{ name: string }>(
     'select rolname as name from pg_authid where not rolsuper',
   );
-  const inForce = databases.filter(isCopied).flatMap(({ name }) => {
-    const byPrecedence = [
-      [user, name],
-      [user, null],
-      [null, name],
-      [null, null],
-    ];
-    return byPrecedence
-      .flatMap(([role, database]) => holders.filter((holder) => holder.role === role && holder.database === database))
-      .slice(0, 1);
-  });
-  return unique(inForce).flatMap((holder): Draft[] => {
-    const value = roleOf(holder) ?? '';
+  return stored.flatMap(({ holder, value }): Draft[] => {
     if (!plain.some(({ name }) => name === value)) return [];
     return [
       {

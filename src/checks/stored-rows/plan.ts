@@ -1,8 +1,8 @@
 import { sum } from '../../collections.js';
 import { shareOut } from '../../twin/rows/pages/spread.js';
-import type { Stage } from '../../twin/rows/stage.js';
+import type { Source, Stage } from '../../twin/rows/stage.js';
 import { needsSearching } from './dependants/indexes.js';
-import type { Source, Survey } from './survey.js';
+import type { Survey } from './survey.js';
 import type { Plan } from './test-database.js';
 
 const DEFAULT_BYTES = 32 * 2 ** 20;

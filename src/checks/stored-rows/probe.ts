@@ -1,12 +1,8 @@
 // The SQL that evaluates a dependant. Only addresses and digests come back, so no value ever leaves the server.
+
 import { dollarQuote } from '../../sql/quote.js';
-import {
-  type Answer,
-  NotTested,
-  type OwnerSession,
-  type Question,
-  requireVerdict,
-} from '../../twin/lab/owner-session.js';
+import type { Answer } from '../../twin/lab/owner-session.js';
+import { NotTested, type OwnerSession, type Question, requireVerdict } from '../../twin/lab/owner-session.js';
 import { type Column, liveColumns, type Table } from '../../twin/rows/tables.js';
 import { collated, type Dependant } from './dependants/dependant.js';
 import { createStandIn, fillStandIn, readStandIn } from './trigger-trial.js';

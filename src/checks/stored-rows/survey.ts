@@ -1,23 +1,19 @@
+import { withAnyText } from '../../catalog/databases.js';
 import { DEFAULT_COLLATION } from '../../catalog/objects.js';
 import { getOrAdd, unique } from '../../collections.js';
-import { codeOf } from '../../errors.js';
-import type { DatabaseInfo, Servers } from '../../model/context.js';
-import { type Both, onBoth, type Place, withCatalog } from '../../model/sides.js';
+import type { DatabaseInfo } from '../../model/context.js';
+import { type Both, onBoth } from '../../model/sides.js';
 import type { Session } from '../../pg/session.js';
+import { withSession } from '../../pg/session.js';
+import type { TwinDatabase } from '../../twin/lab/owner-session.js';
+import { asAdministrator } from '../../twin/lab/sessions.js';
+import type { Source } from '../../twin/rows/stage.js';
 import { readTables, type Table } from '../../twin/rows/tables.js';
+import type { TwinServers } from '../../twin/twin.js';
 import { changingCollations, defaultMayChange } from './dependants/collations.js';
 import { type Dependant, keyOf } from './dependants/dependant.js';
 import { mayHaveDependants, readDependants } from './dependants/index.js';
 import { type Reach, reachFinder } from './dependants/reach.js';
-
-/** A table that is to get rows. */
-export interface Source {
-  table: Both<Table>;
-  /** Those whose long values are needed. 0 stands for all. */
-  columns: Set<number>;
-  /** A function or a materialized view reads it, so its rows stay for as long as its database is tested. */
-  isShared: boolean;
-}
 
 export interface Subject {
   /** Each side's own definition: the upgrade may have resolved a name differently. */
@@ -26,35 +22,26 @@ export interface Subject {
   reach: Reach;
 }
 
-export interface Survey extends Place {
+export interface Survey extends TwinDatabase {
   subjects: Subject[];
   sources: Map<number, Source>;
   /** Those that the upgraded side does not have. */
   lost: Dependant[];
 }
 
-const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
-
 /** What there is to test in a database, from its catalogs on the twin. Undefined if there is nothing. */
-export async function surveyDatabase(
-  servers: Servers,
-  database: DatabaseInfo,
-  rawText = false,
-): Promise<Survey | undefined> {
-  const place = { servers, database, rawText };
-  try {
-    return await withCatalog(place, 0, async (old) => {
+export function surveyDatabase(servers: TwinServers, info: DatabaseInfo): Promise<Survey | undefined> {
+  return withAnyText(info, (database) => {
+    const open = asAdministrator(servers, database);
+    return withSession(open(servers.oldServer), async (old) => {
       const changing = (await defaultMayChange(servers, database)) ? [DEFAULT_COLLATION] : [];
       if (!(await mayHaveDependants(old, changing))) return undefined;
-      return withCatalog(place, 1, (upgraded) => survey(place, [old, upgraded]));
+      return withSession(open(servers.newServer), (upgraded) => survey({ servers, database }, [old, upgraded]));
     });
-  } catch (error) {
-    if (rawText || !UNCONVERTIBLE_TEXT.includes(codeOf(error) ?? '')) throw error;
-    return surveyDatabase(servers, database, true);
-  }
+  });
 }
 
-async function survey(place: Place, sessions: Both<Session>): Promise<Survey | undefined> {
+async function survey(place: TwinDatabase, sessions: Both<Session>): Promise<Survey | undefined> {
   const changing = await changingCollations(place.servers, place.database, sessions);
   const [before, after] = await onBoth(sessions, (session, side) => readDependants(session, changing[side]));
   if (before.length === 0) return undefined;

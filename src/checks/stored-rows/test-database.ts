@@ -1,21 +1,22 @@
 import { sum } from '../../collections.js';
 import { codeOf } from '../../errors.js';
-import { type Both, onBoth, withCatalog } from '../../model/sides.js';
+import { type Both, onBoth } from '../../model/sides.js';
 import type { Session } from '../../pg/session.js';
 import type { Sealing } from '../../system/seal/keeper.js';
 import { compareText } from '../../text.js';
 import { withEdits } from '../../twin/lab/catalog-edits.js';
 import { forExpressions } from '../../twin/lab/disarm.js';
 import { NotTested, OwnerSession, type Refusal, TimedOut } from '../../twin/lab/owner-session.js';
+import { asAdministrator, withBoth } from '../../twin/lab/sessions.js';
 import type { Sample } from '../../twin/rows/pages/sample.js';
-import type { Stage } from '../../twin/rows/stage.js';
-import { withAdjustments } from './adjustments.js';
+import type { Source, Stage } from '../../twin/rows/stage.js';
+import { adjustmentsFor } from './adjustments.js';
 import type { Difference } from './compare/difference.js';
 import { compare } from './compare/index.js';
 import { raisesWithoutRows } from './compare/values.js';
 import { canMoveRows } from './partitions.js';
 import { Probe, type Scope } from './probe.js';
-import { type Source, type Subject, type Survey, whyNotEvaluated } from './survey.js';
+import { type Subject, type Survey, whyNotEvaluated } from './survey.js';
 
 export interface Allowance {
   /** Undefined if the table's file is gone. */
@@ -58,11 +59,12 @@ const LONGEST_LIMIT_MS = 600_000;
 const FEW_ROWS = { pages: 2, where: `ctid < '(2,0)'` };
 
 export function testDatabase(survey: Survey, plan: Plan, sealing: Sealing): Promise<DatabaseResult> {
-  const onSide = <Result>(side: 0 | 1, use: (catalog: Session) => Promise<Result>): Promise<Result> =>
-    withCatalog(survey, side, (catalog) =>
-      withEdits(catalog, forExpressions(sealing), () => withAdjustments(catalog, survey, () => use(catalog))),
-    );
-  return onSide(0, (old) => onSide(1, (upgraded) => new DatabaseTest(survey, plan, [old, upgraded]).run()));
+  const edits = [...forExpressions(sealing), ...adjustmentsFor(survey)];
+  return withBoth(survey.servers, asAdministrator(survey.servers, survey.database), ([old, upgraded]) =>
+    withEdits(old, edits, () =>
+      withEdits(upgraded, edits, () => new DatabaseTest(survey, plan, [old, upgraded]).run()),
+    ),
+  );
 }
 
 class DatabaseTest {

@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { basename } from 'node:path';
 import { readClusterTraits } from '../../catalog/cluster-traits.js';
 import type { Cluster } from '../../cluster/cluster.js';
-import { findHbaFile } from '../../cluster/hba.js';
+import { findHbaFile } from '../../cluster/hba-lines.js';
 import { reasonInLog } from '../../cluster/server.js';
 import { wrongUpgradeUser } from '../../compare/install-user.js';
 import type { Upgrade } from '../../model/context.js';

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { allFinished, once } from '../../collections.js';
-import type { DatabaseInfo, Servers } from '../../model/context.js';
+import type { DatabaseInfo } from '../../model/context.js';
+import type { TwinServers } from '../twin.js';
 import { OWN_ROLE_PREFIX } from './owner-login.js';
 
 const SET_ASIDE = `${OWN_ROLE_PREFIX}aside`;
@@ -8,18 +9,17 @@ const COPY = `${OWN_ROLE_PREFIX}copy`;
 const OWN_NAME = 'lt_upgrade_check.database';
 
 /** The home database is renamed too, and each login is made through it. */
-const oneCopyAtATime = once((_: Servers) => pLimit(1));
+const oneCopyAtATime = once((_: TwinServers) => pLimit(1));
 
 /**
  * Lets a copy stand in for the new side's database, so that what `use` commits there is gone afterwards.
  * The names are changed in the catalog: ALTER DATABASE refuses the one that the server's own session is in.
  */
 export function onCopy<Result>(
-  servers: Servers,
+  servers: TwinServers,
   { nameBytes }: DatabaseInfo,
   use: () => Promise<Result>,
 ): Promise<Result> {
-  if (!servers.old.isTwin) throw new Error("only the twin's databases are ever copied");
   const { session } = servers.newServer;
   const writing = async (...statements: string[]): Promise<unknown> =>
     allFinished(

@@ -2,10 +2,10 @@
 
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { allFinished } from '../../collections.js';
-import type { Database, Servers } from '../../model/context.js';
-import type { Server } from '../../pg/login.js';
+import type { Database } from '../../model/context.js';
 import type { Sealing } from '../../system/seal/keeper.js';
-import { applyEdits, type Edit, setColumn, withEditsIn } from './catalog-edits.js';
+import type { TwinServer, TwinServers } from '../twin.js';
+import { applyEdits, EARLIER_PRIVILEGES, type Edit, setColumn, withEditsIn } from './catalog-edits.js';
 import { OWN_ROLE_PREFIX } from './owner-login.js';
 
 const isOfExtension = (catalog: string, oid: string): string =>
@@ -36,10 +36,6 @@ const ADMINISTRATORS_OID = `(select oid from pg_roles where rolname = '${ADMINIS
 const IS_UNTRUSTED = 'prolang in (select oid from pg_language where not lanpltrusted)';
 /** initdb keeps the built-ins that touch files or the server from PUBLIC, and so gives them a list of privileges. */
 const ACTS_OUTSIDE = `provolatile = 'v' and ${IS_UNTRUSTED} and (oid >= ${FIRST_USER_OID} or proacl is not null)`;
-/** By numbers, since a role's name may not be valid in this database's encoding. */
-const EARLIER_PRIVILEGES = `case when cardinality(was) > 0 then (
-  select format('array[%s]', string_agg(format('makeaclitem(%s, %s, %L, %L)', grantee, grantor, privilege_type, is_grantable), ', '))
-    from aclexplode(was)) else quote_nullable(was::text) end`;
 
 /** For evaluating users' expressions, under `withoutSuperusers`. A function that may act outside can then not be called. */
 export function forExpressions({ isSealed }: Sealing): Edit[] {
@@ -55,7 +51,10 @@ export function forExpressions({ isSealed }: Sealing): Edit[] {
 }
 
 /** While routines or statements are analysed: a domain's CHECK would be one user's code with the rights of another. */
-export async function withoutDomainChecks<Result>(database: Database, analyse: () => Promise<Result>): Promise<Result> {
+export async function withoutDomainChecks<Result>(
+  database: Database<TwinServers>,
+  analyse: () => Promise<Result>,
+): Promise<Result> {
   const { servers, session } = database;
   const hasAny = (await session.rows(`select from pg_constraint where ${CHECKS_OF_DOMAINS} limit 1`)).length > 0;
   const sides = hasAny ? [servers.oldServer, servers.newServer] : [];
@@ -90,12 +89,11 @@ const DEMOTION: Edit[] = [
  * program. So no SECURITY DEFINER or SET ROLE leads to those rights. `use` gets the same servers, entered as that role.
  */
 export async function withoutSuperusers<Result>(
-  twin: Servers,
-  use: (servers: Servers) => Promise<Result>,
+  twin: TwinServers,
+  use: (servers: TwinServers) => Promise<Result>,
 ): Promise<Result> {
-  if (!twin.old.isTwin) throw new Error("only the twin's roles are ever changed");
   const undos: (() => Promise<unknown>)[] = [];
-  const demote = async (server: Server): Promise<Server> => {
+  const demote = async (server: TwinServer): Promise<TwinServer> => {
     const { session, endpoint } = server;
     await session.rows(`begin read write; create role ${ADMINISTRATOR} superuser login`);
     await session.rows(`set session authorization ${ADMINISTRATOR}`);

@@ -1,9 +1,8 @@
 import { imposedOn } from '../../cluster/imposed-settings.js';
 import { getOrAdd, once } from '../../collections.js';
-import type { Servers } from '../../model/context.js';
 import type { Endpoint } from '../../pg/endpoint.js';
-import type { Server } from '../../pg/login.js';
 import { Session, withSession } from '../../pg/session.js';
+import type { TwinServer, TwinServers } from '../twin.js';
 
 /** The roles that we add to the twin start with this. */
 export const OWN_ROLE_PREFIX = 'lt_upgrade_check_';
@@ -15,8 +14,7 @@ const logins = once((_: Session) => new Map<number | undefined, Promise<Endpoint
  * there is none. The session logs in as a plain member of that role, so RESET ROLE and SET SESSION AUTHORIZATION lead
  * nowhere higher. The upgrade keeps the OIDs of roles.
  */
-export function loginAs(servers: Servers, server: Server, owner?: number): Promise<Endpoint> {
-  if (!servers.old.isTwin) throw new Error('roles are added only to the twin');
+export function loginAs(servers: TwinServers, server: TwinServer, owner?: number): Promise<Endpoint> {
   const known = logins(server.session);
   // Two at once would both update the databases' privileges.
   const previous = Promise.allSettled(known.values());
@@ -32,7 +30,7 @@ export function loginAs(servers: Servers, server: Server, owner?: number): Promi
  * GRANT would do for most. But pg_database_owner can be given no member, and the name of a role or a database may be in
  * an encoding that this session cannot spell. So the catalogs are changed, by OID.
  */
-function createLogin({ runtime }: Servers, server: Server, user: string, owner?: number): Promise<void> {
+function createLogin({ runtime }: TwinServers, server: TwinServer, user: string, owner?: number): Promise<void> {
   const settings = { default_transaction_read_only: 'off' };
   const opening = Session.open(runtime, server.endpoint, { name: server.homeDatabase }, { settings, rawText: true });
   const own = `'${user}'::regrole`;

@@ -1,9 +1,18 @@
 import pg from 'pg';
 import { openDatabase } from '../../catalog/databases.js';
+import { searchPathOf } from '../../catalog/server-settings.js';
 import { codeOf } from '../../errors.js';
-import { type Both, type Place, type Side, serversOf } from '../../model/sides.js';
+import type { DatabaseInfo } from '../../model/context.js';
+import { type Both, type SideIndex, serversOf } from '../../model/sides.js';
 import type { Session } from '../../pg/session.js';
+import type { TwinServers } from '../twin.js';
 import { loginAs } from './owner-login.js';
+import { applySettings, readingSettingsOf } from './sessions.js';
+
+export interface TwinDatabase {
+  servers: TwinServers;
+  database: DatabaseInfo;
+}
 
 export interface Question {
   sql: string;
@@ -37,19 +46,7 @@ function loginSettings(roomBytes: number): Record<string, string> {
   };
 }
 
-// The old side's values go to both, so that a difference comes from the versions and not from two settings files.
-const SHARED_SETTINGS = `
-  select name, setting from pg_settings
-   where name in ('DateStyle', 'IntervalStyle', 'TimeZone', 'lc_monetary', 'lc_numeric', 'lc_time', 'default_text_search_config', 'bytea_output', 'xmlbinary', 'xmloption')
-  union all select 'extra_float_digits', '1'
-  union all select 'row_security', 'on'
-  union all select 'work_mem', '64MB'
-  union all select 'search_path', 'pg_catalog, ' || coalesce(
-    (select substr(entry, length('search_path=') + 1) from pg_db_role_setting, unnest(setconfig) entry
-      where entry ^@ 'search_path=' and setdatabase in (0, (select oid from pg_database where datname = current_database()))
-        and setrole in (0, $1::oid) order by setrole desc, setdatabase desc limit 1),
-    (select setting from pg_file_settings where name = 'search_path' and applied and length(setting) > 0 order by seqno desc limit 1),
-    '"$user", public')`;
+const FOR_EXPRESSIONS = { extra_float_digits: '1', row_security: 'on', work_mem: '64MB' };
 
 /** Want of time, room, rights or readable files says nothing about an expression. */
 export function requireVerdict(code: string): void {
@@ -65,22 +62,27 @@ export class OwnerSession {
   private connection?: { session: Session; pid: number };
 
   private constructor(
-    private readonly place: Place,
-    private readonly side: Side,
+    private readonly place: TwinDatabase,
+    private readonly side: SideIndex,
     private readonly catalog: Session,
     private readonly owner: number,
     private readonly roomBytes: number,
-    private readonly settings: { name: string; setting: string }[],
+    private readonly settings: Record<string, string>,
   ) {}
 
   static async pair(
-    place: Place,
+    place: TwinDatabase,
     catalogs: Both<Session>,
     owner: number,
     roomBytes: number,
   ): Promise<Both<OwnerSession>> {
-    const settings = await catalogs[0].rows<{ name: string; setting: string }>(SHARED_SETTINGS, [owner]);
-    const on = (side: Side): OwnerSession => new OwnerSession(place, side, catalogs[side], owner, roomBytes, settings);
+    const [reading, path] = await Promise.all([
+      readingSettingsOf(catalogs[0]),
+      searchPathOf(place.servers.oldServer, owner, place.database.name),
+    ]);
+    const settings = { ...reading, ...FOR_EXPRESSIONS, search_path: `pg_catalog, ${path || '""'}` };
+    const on = (side: SideIndex): OwnerSession =>
+      new OwnerSession(place, side, catalogs[side], owner, roomBytes, settings);
     return [on(0), on(1)];
   }
 
@@ -131,19 +133,16 @@ export class OwnerSession {
   }
 
   private async connect(): Promise<{ session: Session; pid: number }> {
-    const { servers, database, rawText } = this.place;
+    const { servers, database } = this.place;
     const endpoint = await loginAs(servers, serversOf(servers)[this.side], this.owner);
     // For this login only, and by OID: ALTER ROLE would need the database's name, in whatever encoding it has.
     const key = `(select oid from pg_database where datname = current_database()), '${endpoint.user}'::regrole::oid`;
     const settings = Object.entries(loginSettings(this.roomBytes)).map((setting) => setting.join('='));
     await this.catalog.rows(`insert into pg_db_role_setting values (${key}, $1)`, [settings]);
-    const session = await openDatabase(servers.runtime, endpoint, database, { rawText });
+    const session = await openDatabase(servers.runtime, endpoint, database);
     const [{ pid }] = await Promise.all([
       session.row<{ pid: number }>('select pg_backend_pid() as pid'),
-      // A value that this side refuses is the business of the settings check.
-      ...this.settings.map(({ name, setting }) =>
-        session.attempt('select pg_catalog.set_config($1, $2, false)', [name, setting]),
-      ),
+      applySettings(session, this.settings),
       this.catalog.rows(`delete from pg_db_role_setting where (setdatabase, setrole) = (${key})`),
     ]);
     return { session, pid };

@@ -1,33 +1,62 @@
+// The ways into the twin: as its administrator, as a role, and in the database that initdb made.
+
 import { openDatabase } from '../../catalog/databases.js';
-import { codeOf } from '../../errors.js';
-import type { DatabaseInfo, Servers } from '../../model/context.js';
+import type { DatabaseInfo } from '../../model/context.js';
+import type { Both } from '../../model/sides.js';
 import type { Endpoint } from '../../pg/endpoint.js';
-import type { Server } from '../../pg/login.js';
-import { isAboutTheStatement, Session, withSession } from '../../pg/session.js';
+import { Session, withSession } from '../../pg/session.js';
+import type { TwinServer, TwinServers } from '../twin.js';
 import { loginAs } from './owner-login.js';
 
-export type Pair<Item> = [before: Item, after: Item];
-
-/** What a statement gave, or why it was refused. Neither is set if it ran out of time. */
-export interface Answer {
-  value?: string;
-  error?: { code?: string; message: string };
-}
+/** Opens a session on one side. */
+export type Opener = (server: TwinServer) => Promise<Session>;
 
 const TIME_LIMIT = { statement_timeout: '10s' };
 const WRITABLE = { default_transaction_read_only: 'off' };
+/** Constants in an expression are then printed in a form that reads back the same under any settings. */
+const EXACT_OUTPUT = { DateStyle: 'ISO', IntervalStyle: 'postgres', extra_float_digits: '3' };
 
-export function onBoth<Result>(
-  { oldServer, newServer }: Servers,
-  use: (server: Server) => Promise<Result>,
-): Promise<Pair<Result>> {
-  return Promise.all([use(oldServer), use(newServer)]);
+/** A superuser's writable session. It is for catalogs only: no user's expression may run in it. */
+export function asAdministrator(twin: TwinServers, database: DatabaseInfo, more: Record<string, string> = {}): Opener {
+  return ({ endpoint }) =>
+    openDatabase(twin.runtime, endpoint, database, { settings: { ...WRITABLE, ...EXACT_OUTPUT, ...more } });
 }
 
-/** Runs statements of ours that change one of the twin's servers, and commits them. */
-export async function alterTwin(twin: Servers, server: Server, sql: string): Promise<void> {
-  if (!twin.old.isTwin) throw new Error('only the twin is ever changed');
-  await server.session.rows(`begin read write; ${sql}; commit`);
+/** For text that comes from a user's code. It has PUBLIC's rights, and finds only built-ins by name. */
+export function asPublic(
+  twin: TwinServers,
+  database: DatabaseInfo,
+  settings: Record<string, string> = TIME_LIMIT,
+): Opener {
+  return async (server) => openDatabase(twin.runtime, await loginAs(twin, server), database, { settings });
+}
+
+export function withBoth<Result>(
+  twin: TwinServers,
+  open: Opener,
+  use: (sessions: Both<Session>) => Promise<Result>,
+): Promise<Result> {
+  return withSession(open(twin.oldServer), (old) =>
+    withSession(open(twin.newServer), (upgraded) => use([old, upgraded])),
+  );
+}
+
+const READING_SETTINGS = `
+  select name, setting from pg_settings
+   where name in ('DateStyle', 'IntervalStyle', 'TimeZone', 'lc_monetary', 'lc_numeric', 'lc_time',
+                  'default_text_search_config', 'bytea_output', 'xmlbinary', 'xmloption')`;
+
+/** How a session reads and prints values. Both sides get the old one's, so that no difference comes of two settings files. */
+export async function readingSettingsOf(session: Session): Promise<Record<string, string>> {
+  const rows = await session.rows<{ name: string; setting: string }>(READING_SETTINGS);
+  return Object.fromEntries(rows.map(({ name, setting }) => [name, setting]));
+}
+
+/** A value that this side refuses is the business of the settings check. */
+export function applySettings(session: Session, settings: Record<string, string>): Promise<unknown> {
+  return Promise.all(
+    Object.entries(settings).map((setting) => session.attempt('select pg_catalog.set_config($1, $2, false)', setting)),
+  );
 }
 
 /**
@@ -35,8 +64,8 @@ export async function alterTwin(twin: Servers, server: Server, sql: string): Pro
  * as long as `use` takes.
  */
 export async function inPristine<Result>(
-  twin: Servers,
-  server: Server,
+  twin: TwinServers,
+  server: TwinServer,
   endpoint: Endpoint,
   use: (session: Session) => Promise<Result>,
 ): Promise<Result> {
@@ -44,35 +73,14 @@ export async function inPristine<Result>(
     `select has_database_privilege($1, 'template0', 'temp') as acl`,
     [endpoint.user],
   );
+  const alter = (sql: string): Promise<unknown> => server.session.rows(`begin read write; ${sql}; commit`);
   const lending = acl ? '' : `; grant temp on database template0 to ${endpoint.user}`;
-  await alterTwin(twin, server, `alter database template0 allow_connections true${lending}`);
+  await alter(`alter database template0 allow_connections true${lending}`);
   try {
     const settings = { ...TIME_LIMIT, ...WRITABLE };
     return await withSession(Session.open(twin.runtime, endpoint, { name: 'template0' }, { settings }), use);
   } finally {
     const taking = lending.replace('grant', 'revoke').replace(' to ', ' from ');
-    await alterTwin(twin, server, `alter database template0 allow_connections false${taking}`);
-  }
-}
-
-/** A session for text that comes from a user's code: it has PUBLIC's rights, and finds only built-ins by name. */
-export async function withoutRights<Result>(
-  twin: Servers,
-  server: Server,
-  database: DatabaseInfo,
-  use: (session: Session) => Promise<Result>,
-): Promise<Result> {
-  const endpoint = await loginAs(twin, server);
-  return withSession(openDatabase(twin.runtime, endpoint, database, { settings: TIME_LIMIT }), use);
-}
-
-export async function answerOf(session: Session, sql: string, parameters: unknown[] = []): Promise<Answer> {
-  try {
-    const rows = await session.rows(sql, parameters);
-    return { value: rows.map((row) => Object.values(row).map(String).join(', ')).join('\n') };
-  } catch (error) {
-    if (isAboutTheStatement(error)) return { error: { code: error.code, message: error.message } };
-    if (/^(57014|53200)$/.test(codeOf(error) ?? '')) return {};
-    throw error;
+    await alter(`alter database template0 allow_connections false${taking}`);
   }
 }

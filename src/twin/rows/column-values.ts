@@ -1,12 +1,13 @@
-// Values from the start of a user's table, read on the old side of the twin. None is ever shown.
-import { closeSync, openSync, readSync, statSync, truncateSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+// Values from a sample of a user's table, read on the old side of the twin. None is ever shown.
+
 import { UNDUMPED_SCHEMAS } from '../../catalog/objects.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { attempt } from '../../errors.js';
+import { getOrAdd } from '../../collections.js';
+import { answerOf } from '../../pg/answer.js';
 import type { Session } from '../../pg/session.js';
-import { answerOf } from '../lab/sessions.js';
 import type { Twin } from '../twin.js';
+import { type Source, Stage } from './stage.js';
+import { readTables } from './tables.js';
 
 export interface TableColumn {
   relation: number;
@@ -35,47 +36,31 @@ export function findColumns(session: Session, condition: string, parameters: unk
   );
 }
 
+/** The rows are staged as those of `stored-rows` are. */
 export class TableSamples {
-  private readonly lent = new Set<string>();
+  private readonly stage: Stage;
+  private readonly filled = new Map<string, Promise<boolean>>();
 
   constructor(
     private readonly twin: Twin,
     private readonly leftOut: Set<string>,
-  ) {}
-
-  /** Gives the twin's empty file the first pages of the real one. False if the twin then has no rows of it. */
-  fill({ path }: TableColumn): boolean {
-    const { real, servers } = this.twin;
-    const target = join(servers.old.dataDir, path);
-    const size = attempt(() => statSync(target).size);
-    if (size !== 0) return size !== undefined;
-    if (real.old.isRunning) return this.leaveOut('stored values, since the old server is running');
-    if (real.settings.sampleBytes === 0) return this.leaveOut('stored values, since --sample-size allows no rows');
-    if (this.lent.size >= MOST_TABLES) return this.leaveOut(`stored values past the first ${MOST_TABLES} tables`);
-    const source = attempt(() => openSync(join(real.old.dataDir, path), 'r'));
-    if (source === undefined) return false;
-    try {
-      const pages = Buffer.allocUnsafe(SAMPLE_BYTES);
-      const length = readSync(source, pages, 0, SAMPLE_BYTES, 0);
-      if (length === 0) return false;
-      this.lent.add(target);
-      writeFileSync(target, pages.subarray(0, length), { flag: 'r+' });
-      return true;
-    } finally {
-      closeSync(source);
-    }
+  ) {
+    this.stage = new Stage(twin);
   }
 
   /**
    * The distinct values of an expression of ours, as text. The twin's indexes are empty files, and planning with an
    * index or with statistics could run a user's function, so the table is without them meanwhile.
    */
-  async valuesOf(session: Session, { relation, table }: TableColumn, value: string): Promise<string[]> {
+  async valuesOf(session: Session, { relation, table, path }: TableColumn, value: string): Promise<string[]> {
+    if (!(await getOrAdd(this.filled, path, () => this.fill(session, relation)))) return [];
     const distinct = `select distinct (${value})::text as value from only ${table} limit ${MOST_VALUES}`;
     const answers = await Promise.all(
       [
         'begin read write',
         'set local constraint_exclusion = off',
+        // The sample's pages have been moved and edited.
+        'set local ignore_checksum_failure = on',
         `update pg_class set relhasindex = false where oid = ${relation}`,
         `delete from pg_statistic_ext where stxrelid = ${relation}`,
         `select coalesce(json_agg(value), '[]')::text from (${distinct}) sample where value is not null`,
@@ -88,15 +73,19 @@ export class TableSamples {
   }
 
   /** Takes the rows out of the twin again. */
-  async clear(): Promise<void> {
-    if (this.lent.size === 0) return;
-    try {
-      // Reading a page can dirty it, and the server would write it back after we had emptied the file.
-      await this.twin.servers.oldServer.session.rows('checkpoint');
-    } finally {
-      for (const path of this.lent) truncateSync(path);
-      this.lent.clear();
-    }
+  clear(): Promise<void> {
+    return this.stage.clear();
+  }
+
+  /** False if the twin then has no rows of it. */
+  private async fill(session: Session, relation: number): Promise<boolean> {
+    if (this.twin.real.settings.sampleBytes === 0)
+      return this.leaveOut('stored values, since --sample-size allows no rows');
+    if (this.filled.size >= MOST_TABLES) return this.leaveOut(`stored values past the first ${MOST_TABLES} tables`);
+    const table = (await readTables(session, [relation])).get(relation);
+    const source: Source | undefined = table && { table: [table, table], columns: new Set(), isShared: false };
+    if (!source || !this.stage.measure(source)) return false;
+    return (await this.stage.fill(source, SAMPLE_BYTES, true)).blocks.length > 0;
   }
 
   private leaveOut(what: string): false {

@@ -1,9 +1,8 @@
 import { statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Source } from '../../checks/stored-rows/survey.js';
 import { sum } from '../../collections.js';
 import { attempt } from '../../errors.js';
-import { type Both, onBoth, type Side, serversOf } from '../../model/sides.js';
+import { type Both, onBoth, type SideIndex, serversOf } from '../../model/sides.js';
 import type { Twin } from '../twin.js';
 import { horizonOf } from './pages/heap-row.js';
 import { commitLogOf } from './pages/pg-xact.js';
@@ -11,6 +10,15 @@ import { countPages, type Geometry, geometryOf, PageReader, PageWriter } from '.
 import { copySample, type Sample } from './pages/sample.js';
 import type { Route } from './pages/toast.js';
 import type { Table } from './tables.js';
+
+/** A table that is to get rows. */
+export interface Source {
+  table: Both<Table>;
+  /** Those whose long values are needed. 0 stands for all. */
+  columns: Set<number>;
+  /** A function or a materialized view reads it, so its rows stay for as long as its database is tested. */
+  isShared: boolean;
+}
 
 type PathName = 'path' | 'longValuesPath' | 'longIndexPath';
 
@@ -27,7 +35,6 @@ export class Stage {
   private readonly complete = new Set<string>();
 
   constructor(private readonly twin: Twin) {
-    if (!twin.servers.old.isTwin) throw new Error('rows are copied only to the twin');
     this.geometry = geometryOf(twin.real.old.control);
   }
 
@@ -38,13 +45,17 @@ export class Stage {
     return pages[0] === 0 ? 0 : sum(pages) * this.geometry.pageBytes;
   }
 
-  /** A table is filled at most once: a server would go on seeing the pages that it has read before. */
-  async fill(source: Source, limitBytes: number): Promise<Sample> {
+  /**
+   * A server goes on seeing the pages that it has read before. So a table that is filled a second time has sound rows, but
+   * they may be the first sample's, without their TOAST values.
+   */
+  async fill(source: Source, limitBytes: number, onlyOld = false): Promise<Sample> {
     const { old } = this.twin.real;
     const isHeld = this.isHeld(source);
     if (isHeld) this.complete.add(this.twinPath(0, source.table[0].path));
     // An upgrade that stops early has not brought the files over.
-    const sides: Side[] = !isHeld ? [0, 1] : this.twin.isUpgraded ? [] : [1];
+    const needs = (side: SideIndex): boolean => (side === 0 ? !isHeld : !onlyOld && !(isHeld && this.twin.isUpgraded));
+    const sides = ([0, 1] as const).filter(needs);
     const routes = pathsOf(source).map((name) => this.route(source, name, sides));
     const [heap, chunks, index] = routes as [Route, Route?, Route?];
     const entry = { writers: routes.flatMap(({ to }) => to), bytes: 0, isShared: source.isShared };
@@ -112,7 +123,7 @@ export class Stage {
     return join(this.twin.real.old.dataDir, path ?? '');
   }
 
-  private twinPath(side: Side, path: string | null): string {
+  private twinPath(side: SideIndex, path: string | null): string {
     return join((side === 0 ? this.twin.servers.old : this.twin.servers.new).dataDir, path ?? '');
   }
 
@@ -121,7 +132,7 @@ export class Stage {
   }
 
   /** The pages come from the old side if that gets none. */
-  private route({ table }: Source, name: PathName, sides: Side[]): Route {
+  private route({ table }: Source, name: PathName, sides: SideIndex[]): Route {
     const from = sides.includes(0)
       ? new PageReader(this.realPath(table[0][name]), this.geometry, this.twin.real.old.isRunning)
       : new PageReader(this.twinPath(0, table[0][name]), this.geometry);
@@ -130,7 +141,7 @@ export class Stage {
     return { from, to };
   }
 
-  private writer(side: Side, relative: string | null): PageWriter {
+  private writer(side: SideIndex, relative: string | null): PageWriter {
     const { real } = this.twin;
     const path = this.twinPath(side, relative);
     const own = statSync(path);

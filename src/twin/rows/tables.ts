@@ -1,4 +1,4 @@
-import { collationName, HOLDS_ROWS, IS_WRITABLE } from '../../checks/stored-rows/dependants/dependant.js';
+import { FIRST_USER_OID } from '../../cluster/oids.js';
 import type { Session } from '../../pg/session.js';
 import type { ColumnLayout } from './pages/heap-row.js';
 
@@ -28,6 +28,17 @@ export interface Table {
   longValuesPath: string | null;
   longIndexPath: string | null;
   columns: Column[];
+}
+
+/** A condition on `pg_class c`: it has rows of its own that the upgrade keeps. */
+export const HOLDS_ROWS = `c.oid >= ${FIRST_USER_OID} and c.relkind in ('r', 'm') and c.relpersistence <> 't'`;
+
+/** A condition on pg_attribute: an UPDATE may set the column to itself. */
+export const IS_WRITABLE = `(attgenerated not in ('s', 'v') and attidentity <> 'a')`;
+
+/** SQL for the qualified name of the collation with this OID, or null. */
+export function collationName(oid: string): string {
+  return `(select format('%s.%I', collnamespace::regnamespace, collname) from pg_collation where oid = ${oid})`;
 }
 
 const TABLES = `

@@ -1,7 +1,9 @@
 // What code learns from the catalogs, where comparing sample rows (catalog-reads.ts) cannot show it.
+
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
 import { majorsOf } from '../../../model/context.js';
-import { type CodeChange, type Match, matching } from '../../../rules/body.js';
+import { type Match, matching } from '../../../rules/body.js';
+import type { CodeChange } from '../change.js';
 import { isSearched } from '../value-flow.js';
 
 const TABLE = 'create table t (a int primary key, b text default current_user check (length(b) > 1))';

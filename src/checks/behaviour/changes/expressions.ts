@@ -1,7 +1,9 @@
 // Built-in functions and operators that answer differently for values known only at run time.
 
-import { type CodeChange, isTextType, type Match, matching } from '../../../rules/body.js';
+import { isTextType, type Match, matching } from '../../../rules/body.js';
+import { isHandled } from '../../../sql/guards.js';
 import { closingBracket, findTopLevel } from '../../../sql/tokens.js';
+import type { CodeChange } from '../change.js';
 import { becomesText } from '../value-flow.js';
 
 const isNumeric = (type: string | undefined): boolean => /^(numeric|decimal|number)\b/.test(type ?? '');
@@ -37,7 +39,7 @@ export const EXPRESSION_CHANGES: CodeChange[] = [
     id: 'extract-time-from-date',
     since: 14,
     trial: [`select extract(hour from date '2024-01-01')::int`],
-    isRefusal: true,
+    refusedWith: '0A000',
     words: ['extract'],
     hint: /extract\s*\(\W*(hour|minute|second|milli|micro)/i,
     find: matching(
@@ -181,8 +183,8 @@ export const EXPRESSION_CHANGES: CodeChange[] = [
     hint: new RegExp(`^[^]{0,${SHORT_ROUTINE}}$`),
     find: matching(/ \S+ (::|as) (int[248]?|integer|bigint|smallint|numeric|decimal) /, async (match) => {
       const { body, phrase, at } = match;
-      const isTest = phrase.scope?.handles.some((name) => /^(others|invalid_text_rep|22P02)/.test(name));
-      return Boolean(isTest) && !body.has(/ raise /) && isTextType(await body.typeOf(phrase.tokens.slice(at, at + 1)));
+      const isTest = isHandled(phrase.scope?.handles ?? [], '22P02');
+      return isTest && !body.has(/ raise /) && isTextType(await body.typeOf(phrase.tokens.slice(at, at + 1)));
     }),
     message: 'Text such as 1_000, 0x1F or 0b11 now casts to a number, so a cast no longer tells it from one.',
     remedy: 'test the text with a regular expression.',

@@ -1,6 +1,8 @@
 // What EXPLAIN prints. Code that reads a structured plan by its keys meets only the values that it asks for.
-import { type Body, type CodeChange, matching } from '../../../rules/body.js';
+
+import { type Body, matching } from '../../../rules/body.js';
 import type { Phrase } from '../../../sql/phrase.js';
+import type { CodeChange } from '../change.js';
 
 const STRUCTURED = /^ explain \( [^)]*format '?(json|xml|yaml)/;
 const TAKES_DECIMALS = /^(numeric|number|decimal|float\d?|double|real)\b/;

@@ -1,4 +1,5 @@
 // Changes whose probe is made from what the cluster has set: a time zone, or a setting under a library's prefix.
+
 import { installedExtensions } from '../../../catalog/extensions.js';
 import {
   configuredValue,
@@ -9,9 +10,9 @@ import {
 } from '../../../catalog/server-settings.js';
 import { once, unique } from '../../../collections.js';
 import type { Database, Servers } from '../../../model/context.js';
-import { type Body, type CodeChange, isTextType, matching, type Site } from '../../../rules/body.js';
+import { type Body, isTextType, matching } from '../../../rules/body.js';
 import { quoteLiteral } from '../../../sql/quote.js';
-import type { Change, User } from '../change.js';
+import type { Change, ChangeUse, CodeChange, User } from '../change.js';
 
 const RESERVED_PREFIX = {
   id: 'reserved-setting-prefix',
@@ -38,7 +39,7 @@ const librariesOf = once(async (database: Database) => [
   ...(await installedExtensions(database)).map(({ name }) => name),
 ]);
 
-async function settingsUnderPrefixes(body: Body): Promise<Site[]> {
+async function settingsUnderPrefixes(body: Body): Promise<ChangeUse[]> {
   const libraries = await librariesOf(body.database);
   const pattern =
     /(?: (?:set_config|current_setting) \( '(\w+\.[\w.]+)'|^ (?:alter .* )?set(?: local| session)? (\w+ ?\. ?\w+))/;

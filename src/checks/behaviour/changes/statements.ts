@@ -1,6 +1,8 @@
 // Commands, and PL/pgSQL's own statements, that are refused or do something else.
+
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import { type Body, type CodeChange, matching, type Site } from '../../../rules/body.js';
+import { type Body, matching } from '../../../rules/body.js';
+import type { ChangeUse, CodeChange } from '../change.js';
 
 import { CREATEROLE_TRIAL, CSV_END_MARKER, OWN_ROLE_TRIAL } from './objects.js';
 
@@ -26,7 +28,7 @@ const RUN_WITH_CREATEROLE = `
    where p.oid >= ${FIRST_USER_OID} and prosecdef and rolcreaterole and not rolsuper`;
 
 /** Bound cursors that something outside the routine's own FETCH can reach only by name. */
-function cursorsKnownByName(body: Body): Site[] {
+function cursorsKnownByName(body: Body): ChangeUse[] {
   const { whole, phrases } = body;
   const named = (pattern: RegExp): (string | undefined)[] => whole.matches(pattern).map(({ groups }) => groups[0]);
   const bound = named(/ (\S+)(?: no)?(?: scroll)? cursor(?= for| is| \()/).concat(named(/ cursor (\S+)(?= is| \()/));
@@ -42,7 +44,7 @@ function cursorsKnownByName(body: Body): Site[] {
   });
 }
 
-async function handlersOfRestrict(body: Body): Promise<Site[]> {
+async function handlersOfRestrict(body: Body): Promise<ChangeUse[]> {
   const { whole } = body;
   if (body.has(/ (restrict_violation|'23001'|integrity_constraint_violation|'23000') /)) return [];
   const guarded = await body.names(RESTRICTED_TABLES);
@@ -57,14 +59,14 @@ async function handlersOfRestrict(body: Body): Promise<Site[]> {
   return canMeetIt ? handlers.map(({ at }) => body.site(whole, at)) : [];
 }
 
-async function usesOfRule(body: Body): Promise<Site[]> {
+async function usesOfRule(body: Body): Promise<ChangeUse[]> {
   const granted = await matching(/^ (grant|revoke)( (?!on )\S+)* rule( (?!on )\S+)* on /)(body);
   const tests = body.phrases.filter(({ text }) => text.includes(' has_table_privilege ( '));
   const tested = tests.flatMap((phrase) =>
     phrase
       .matches(/(?<= ,) '(\S*[,·])?rule([,·]\S*)?'/)
       .filter(({ at }) => phrase.key(phrase.enclosing(at) - 1) === 'has_table_privilege')
-      .map(({ at }) => ({ ...body.site(phrase, at), isGuarded: / (or|case) /.test(phrase.text) })),
+      .map(({ at }) => ({ ...body.site(phrase, at), mayNotRun: / (or|case) /.test(phrase.text) })),
   );
   return [...granted, ...tested];
 }
@@ -74,7 +76,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     id: 'index-on-interval-text',
     since: 15,
     trial: ['create table t (a interval)', 'create index on t ((a::text))'],
-    isRefusal: true,
+    refusedWith: '42P17',
     words: ['index'],
     hint: /::\s*(text|varchar)/i,
     find: matching(
@@ -89,7 +91,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     id: 'generated-in-child',
     since: 16,
     trial: ['create table t (a int)', 'create table c (a int generated always as (1) stored) inherits (t)'],
-    isRefusal: true,
+    refusedWith: '42611',
     words: ['inherits'],
     hint: /generated/i,
     find: matching(
@@ -152,7 +154,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     id: 'select-rule',
     since: 16,
     trial: ['create table t (a int)', 'create rule "_RETURN" as on select to t do instead select 1 as a'],
-    isRefusal: true,
+    refusedWith: '42809',
     words: ['rule'],
     find: matching(
       /^ create( or replace)? rule \S+ as on select to (?:\S+ \. )?(\S+)/,
@@ -197,7 +199,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     id: 'rule-privilege',
     since: 18,
     trial: ['create table t ()', 'grant rule on t to public'],
-    isRefusal: true,
+    refusedWith: '42601',
     words: ['rule'],
     find: usesOfRule,
     message: 'The privilege RULE, which has had no effect for years, is no longer known.',
@@ -207,7 +209,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     id: 'unlogged-partitioned-table',
     since: 18,
     trial: ['create unlogged table t (a int) partition by list (a)'],
-    isRefusal: true,
+    refusedWith: '0A000',
     words: ['unlogged', 'logged'],
     find: matching(
       /^ (?:create unlogged table .* partition by (?:range|list|hash) |alter table .*?(\S+) set (?:un)?logged )/,
@@ -220,7 +222,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     id: 'inherited-not-null',
     since: 18,
     trial: ['create table t (a int not null)', 'create table c () inherits (t)', 'alter table c alter a drop not null'],
-    isRefusal: true,
+    refusedWith: '42P16',
     words: ['drop'],
     hint: /drop\s+not\s+null/i,
     find: matching(/ (\S+) alter(?: column)? (\S+) drop not null /, async ({ body, groups }) =>

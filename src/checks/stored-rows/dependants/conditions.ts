@@ -1,6 +1,7 @@
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
 import { groupBy } from '../../../collections.js';
-import { type Condition, collated, columnsIn, HOLDS_ROWS } from './dependant.js';
+import { HOLDS_ROWS } from '../../../twin/rows/tables.js';
+import { type Condition, collated, columnsIn } from './dependant.js';
 import { type Catalog, orderMayChange, type Part } from './types.js';
 
 interface Rule {

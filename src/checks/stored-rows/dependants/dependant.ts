@@ -1,5 +1,3 @@
-import { FIRST_USER_OID } from '../../../cluster/oids.js';
-
 /** Something that is built on a table's rows, in the SQL of one side of the twin. */
 interface Common {
   table: number;
@@ -71,12 +69,6 @@ export interface MaterializedView extends Common {
 
 export type Dependant = Index | Condition | GeneratedColumn | FilledColumn | MaterializedView;
 
-/** A condition on `pg_class c`: it has rows of its own that the upgrade keeps. */
-export const HOLDS_ROWS = `c.oid >= ${FIRST_USER_OID} and c.relkind in ('r', 'm') and c.relpersistence <> 't'`;
-
-/** A condition on pg_attribute: an UPDATE may set the column to itself. */
-export const IS_WRITABLE = `(attgenerated not in ('s', 'v') and attidentity <> 'a')`;
-
 export function columnsIn(tree: string): number[] {
   return Array.from(tree.matchAll(/:varattno (\d+)/g), ([, number]) => Number(number));
 }
@@ -84,11 +76,6 @@ export function columnsIn(tree: string): number[] {
 export function keyOf({ kind, table, object, subject }: Dependant): string {
   // One side may quote a name that the other does not.
   return JSON.stringify([kind, table, object.replaceAll('"', ''), subject?.replaceAll('"', '')]);
-}
-
-/** SQL for the qualified name of the collation with this OID, or null. */
-export function collationName(oid: string): string {
-  return `(select format('%s.%I', collnamespace::regnamespace, collname) from pg_collation where oid = ${oid})`;
 }
 
 export function collated(sql: string, collation: string | null): string {

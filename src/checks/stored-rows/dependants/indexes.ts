@@ -1,5 +1,6 @@
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
-import { collated, collationName, columnsIn, HOLDS_ROWS, type Index, type IndexKey } from './dependant.js';
+import { collationName, HOLDS_ROWS } from '../../../twin/rows/tables.js';
+import { collated, columnsIn, type Index, type IndexKey } from './dependant.js';
 import { type Catalog, JSONB, orderMayChange } from './types.js';
 
 interface KeyRow extends Omit<IndexKey, 'mayDiffer'> {

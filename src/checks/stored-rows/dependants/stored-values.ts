@@ -1,13 +1,7 @@
 import { FIRST_USER_OID } from '../../../cluster/oids.js';
 import { quoteLiteral } from '../../../sql/quote.js';
-import {
-  columnsIn,
-  type FilledColumn,
-  type GeneratedColumn,
-  HOLDS_ROWS,
-  IS_WRITABLE,
-  type MaterializedView,
-} from './dependant.js';
+import { HOLDS_ROWS, IS_WRITABLE } from '../../../twin/rows/tables.js';
+import { columnsIn, type FilledColumn, type GeneratedColumn, type MaterializedView } from './dependant.js';
 import { wordsIn } from './reach.js';
 import type { Catalog } from './types.js';
 
