@@ -1,11 +1,9 @@
 import { isAboutTheStatement } from '../pg/session.js';
+import { isUnconvertible } from './databases.js';
 
-/** The scan starts over on these, with the text as it is stored. */
-export const UNCONVERTIBLE_TEXT = ['22P05', '22021'];
-
-/** The server's message, if it refused one query and the others can go on. Any other error is thrown again. */
+/** The server's message, if it refused one query and the others can go on. Any other error is thrown again: on some the scan starts over. */
 export function reasonToGoOn(error: unknown): string {
-  if (!isAboutTheStatement(error) || UNCONVERTIBLE_TEXT.includes(error.code ?? '')) throw error;
+  if (!isAboutTheStatement(error) || isUnconvertible(error)) throw error;
   return error.message;
 }
 

@@ -1,8 +1,8 @@
-import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
+import { closeSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { attempt } from '../errors.js';
 import type { Cluster } from './cluster.js';
-import { tablespaceLocations, versionFolder } from './measure.js';
+import { databaseParents, databasesIn, listFolder } from './folders.js';
 import { FIRST_USER_OID } from './oids.js';
 
 const MOST_FILES_COMPARED = 1000;
@@ -54,15 +54,14 @@ function walSegmentOf({ control }: Cluster): bigint {
 
 /** One file for each number that a user's relation has. Before 15 the upgrade gives the databases other numbers. */
 function relationFiles(cluster: Cluster, withTablespaces: boolean): Map<string, string> {
-  const list = (folder: string): string[] => attempt(() => readdirSync(folder)) ?? [];
-  const locations = (withTablespaces && attempt(() => tablespaceLocations(cluster.dataDir))) || [];
-  const roots = [
-    join(cluster.dataDir, 'base'),
-    ...locations.flatMap((location) => versionFolder(location, cluster) ?? []),
+  const parents = (withTablespaces && attempt(() => databaseParents(cluster))) || [
+    { parent: join(cluster.dataDir, 'base') },
   ];
   const files = new Map<string, string>();
-  for (const folder of roots.flatMap((root) => list(root).map((name) => join(root, name))))
-    for (const name of list(folder)) if (Number(name) >= FIRST_USER_OID) files.set(name, join(folder, name));
+  for (const { parent } of parents)
+    for (const folder of attempt(() => databasesIn(parent))?.map((oid) => join(parent, oid)) ?? [])
+      for (const name of attempt(() => listFolder(folder)) ?? [])
+        if (Number(name) >= FIRST_USER_OID) files.set(name, join(folder, name));
   return files;
 }
 

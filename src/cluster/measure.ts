@@ -1,9 +1,8 @@
-import { lstatSync, readdirSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { lstatSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
-import { codeOf } from '../errors.js';
-import { findFile } from '../system/names.js';
 import type { Cluster } from './cluster.js';
+import { databaseParents, listFolder } from './folders.js';
 import { FIRST_USER_OID } from './oids.js';
 
 /** The data folder, or this cluster's part of a tablespace. */
@@ -21,32 +20,9 @@ export interface Area {
 const LARGE_OBJECTS_FILE = 2613;
 const FILES_BETWEEN_YIELDS = 1000;
 
-export function tablespaceLocations(dataDir: string): string[] {
-  const links = findFile(dataDir, 'tablespaces');
-  if (!links) return [];
-  const entries = readdirSync(links, { withFileTypes: true }).filter((entry) => entry.isSymbolicLink());
-  return entries.map(({ name }) => {
-    try {
-      return realpathSync(join(links, name));
-    } catch (error) {
-      throw new Error(
-        `the tablespace link ${join(links, name)} leads nowhere (${codeOf(error)}); mount or restore its folder`,
-      );
-    }
-  });
-}
-
-/** Clusters of several versions can share a tablespace; each has a folder named for its catalog version. */
-export function versionFolder(location: string, { control }: Cluster): string | undefined {
-  const name = listFolder(location).find((entry) => entry.endsWith(`_${control.catalogVersion}`));
-  return name && join(location, name);
-}
-
 export async function measureCluster(cluster: Cluster, signal: AbortSignal): Promise<Area[]> {
   const hardLinks = new Set<string>();
-  const tablespaces = tablespaceLocations(cluster.dataDir).flatMap(
-    (location) => versionFolder(location, cluster) ?? [],
-  );
+  const tablespaces = databaseParents(cluster).flatMap(({ location, parent }) => (location ? parent : []));
   const areas: Area[] = [];
   for (const root of [cluster.dataDir, ...tablespaces]) {
     const area: Area = {
@@ -81,15 +57,6 @@ export async function measureCluster(cluster: Cluster, signal: AbortSignal): Pro
 /** Such a folder or file counts even if it is a link to another disk, unlike the WAL or the logs. */
 function isCarriedOver(relativePath: string): boolean {
   return /^\/(global|(pg|lt)_(multi)?xact|(base|\d+)(\/\d[^/]*){0,2})$/.test(relativePath);
-}
-
-function listFolder(folder: string): string[] {
-  try {
-    return readdirSync(folder);
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return [];
-    throw new Error(`${folder} cannot be read (${codeOf(error)}); give the cluster's owner access to it`);
-  }
 }
 
 function partOf(relativeFolder: string, name: string): 'rewrittenBytes' | 'relationBytes' | undefined {

@@ -9,8 +9,8 @@ export interface Dialect {
 
 export type TokenKind = 'space' | 'comment' | 'word' | 'quoted' | 'string' | 'number' | 'parameter' | 'symbol';
 
-/** Receives every piece of the text, in order. A piece that is not closed runs to the end. */
-export type Emit = (kind: TokenKind, start: number, end: number, isClosed: boolean) => void;
+/** Receives every piece of the text, in order. A piece that is not closed runs to the end. `false` ends the scan. */
+export type Emit = (kind: TokenKind, start: number, end: number, isClosed: boolean) => unknown;
 
 const SPACE = 1;
 const OPERATOR = 2;
@@ -102,7 +102,7 @@ export function scan(text: string, dialect: Dialect, emit: Emit): void {
     }
     const isClosed = end !== UNCLOSED;
     if (!isClosed) end = length;
-    emit(kind, start, end, isClosed);
+    if (emit(kind, start, end, isClosed) === false) return;
   }
 }
 

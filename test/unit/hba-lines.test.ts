@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { test } from 'node:test';
-import { flattenedAuthentication, readHbaLines } from '../../src/cluster/hba-lines.js';
+import { readHbaLines } from '../../src/cluster/hba-lines.js';
 
 test('authentication rules keep their places through comments, continuations, CRLF and includes', (t) => {
   const folder = mkdtempSync(join(tmpdir(), 'hba-'));
@@ -19,10 +19,5 @@ test('authentication rules keep their places through comments, continuations, CR
     readHbaLines(join(folder, 'hba'), 16).map(({ file, line, text }) => `${relative(folder, file)}:${line} ${text}`),
     [`hba:2 local all @${folder}/staff peer`, 'more/a.conf:1 local "a#b" all md5', 'hba:7 local all all trust'],
   );
-  writeFileSync(join(folder, 'staff'), 'ann "b c", # who\n@more/late\n');
-  writeFileSync(join(folder, 'more/late'), 'dan');
-  assert.equal(
-    flattenedAuthentication(join(folder, 'hba'), 16),
-    'local all ann,"b c",dan peer\nlocal "a#b" all md5\nlocal all all trust\n',
-  );
+  assert.equal(readHbaLines(join(folder, 'hba'), 13).length, 5, 'with no continuation and no include');
 });

@@ -1,6 +1,6 @@
 import type { Dialect } from '../../sql/lexer.js';
+import { edited, respelled } from '../../sql/respell.js';
 import { closingBracket, findTopLevel, keyAt, type Token, tokenize } from '../../sql/tokens.js';
-import { edited } from './parameters.js';
 
 const MOST_PARAMETERS = 2 ** 15 - 1;
 const TYPED_LITERAL = /^(interval|date|time|timestamp|timestamptz|zone)$/;
@@ -37,12 +37,7 @@ export function withDescribableParameters(text: string, dialect: Dialect): strin
 /** NULL has no type yet, like a string or a parameter, and no type's input function reads it. */
 export function withNulls(text: string, dialect: Dialect, kind: 'string' | 'parameter'): string {
   const tokens = tokenize(text, dialect);
-  return edited(
-    text,
-    tokens.flatMap((token, at) =>
-      token.kind === kind && !TYPED_LITERAL.test(keyAt(tokens, at - 1))
-        ? [{ start: token.start, end: token.end, text: ' null ' }]
-        : [],
-    ),
-  );
+  return respelled(text, tokens, (token, at) =>
+    token.kind === kind && !TYPED_LITERAL.test(keyAt(tokens, at - 1)) ? ' null ' : undefined,
+  ).text;
 }

@@ -1,14 +1,17 @@
 // Constants and comments may be personal data. Nothing else of a statement's text is shown or sent to a real server.
+
 import type pg from 'pg';
 import { getOrAdd } from '../../collections.js';
 import type { Finding } from '../../report/types.js';
 import type { Dialect } from '../../sql/lexer.js';
 import type { Span } from '../../sql/program.js';
+import { respelled } from '../../sql/respell.js';
 import { foldCase, type Token, tokenize } from '../../sql/tokens.js';
 import { isBody } from './likeness.js';
 
 const CONTEXT_CHARACTERS = 70;
 const MAX_BODY_DEPTH = 4;
+const STAND_INS: Partial<Record<Token['kind'], string>> = { string: "'x'", number: '1', quoted: '"x"' };
 
 interface Piece extends Span {
   shown: string;
@@ -68,14 +71,7 @@ export function excerptOf(text: string, dialect: Dialect, span?: Span): Pick<Fin
 
 /** For a question to a real server's grammar. `starts` says where each token stands in it. */
 export function grammarText(text: string, tokens: Token[]): { text: string; starts: number[] } {
-  let masked = '';
-  const starts = tokens.map(({ kind, start, end }, at) => {
-    if (start > (tokens[at - 1]?.end ?? start)) masked += ' ';
-    const position = masked.length;
-    masked += kind === 'string' ? "'x'" : kind === 'number' ? '1' : kind === 'quoted' ? '"x"' : text.slice(start, end);
-    return position;
-  });
-  return { text: masked, starts };
+  return respelled(text, tokens, ({ kind }) => STAND_INS[kind]);
 }
 
 function namesTest(text: string, dialect: Dialect): (quoted: string) => boolean {

@@ -1,6 +1,6 @@
 // The statements that the old cluster itself holds: those that it remembers, and its scheduled jobs.
+import { isUnconvertible } from '../../catalog/databases.js';
 import { currentValue, fileSettings, storedSettings } from '../../catalog/server-settings.js';
-import { UNCONVERTIBLE_TEXT } from '../../catalog/unreadable-catalogs.js';
 import { parseServerOptions } from '../../cluster/server-options.js';
 import { codeOf } from '../../errors.js';
 import type { Database, Servers } from '../../model/context.js';
@@ -52,7 +52,7 @@ export async function gatherFrom({ name, session, servers }: Database, sources: 
         sources.remembered = await readView(session, extension, relation);
       } catch (error) {
         // The view converts every text to this database's encoding, and fails whole. Another database's may do.
-        if (UNCONVERTIBLE_TEXT.includes(codeOf(error) ?? '')) sources.unconvertibleIn = name;
+        if (isUnconvertible(error)) sources.unconvertibleIn = name;
         else if (codeOf(error) !== NOT_PRELOADED) throw error;
       }
     }

@@ -1,5 +1,6 @@
 import { wordSet } from '../../collections.js';
 import type { Dialect } from '../../sql/lexer.js';
+import { type Edit, edited } from '../../sql/respell.js';
 import { isName, keyAt, type Token, tokenize } from '../../sql/tokens.js';
 
 const BEFORE_A_VALUE = wordSet(`select distinct all where having on and or not when then else case like ilike to escape
@@ -12,20 +13,6 @@ const TYPE_WORDS =
   wordSet(`interval date time timetz timestamp timestamptz numeric text json jsonb uuid boolean bool int
   integer bigint varchar inet`);
 const QUESTION_OPERATORS = wordSet('? ?| ?& @? ?- ?# ?-| ?||');
-
-type Edit = { start: number; end: number; text: string };
-
-/** Keeps the lines where they are. */
-export function edited(text: string, edits: Edit[]): string {
-  let result = '';
-  let copied = 0;
-  for (const edit of edits) {
-    if (edit.start < copied) continue;
-    result += text.slice(copied, edit.start) + edit.text + text.slice(edit.start, edit.end).replace(/[^\n]/g, '');
-    copied = edit.end;
-  }
-  return result + text.slice(copied);
-}
 
 function endsValue(token: Token | undefined): boolean {
   if (token?.kind === 'symbol') return [')', ']', '?'].includes(token.key);

@@ -1,6 +1,6 @@
 import { isCopied, isScannable, isStockLightDB, listDatabases, openDatabase } from '../../catalog/databases.js';
 import { findObjects } from '../../catalog/objects.js';
-import { tablespaceLocations, versionFolder } from '../../cluster/measure.js';
+import { tablespaceLocations, versionFolder } from '../../cluster/folders.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { majorsOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';

@@ -1,8 +1,9 @@
 // The files that the upgrade will copy, link or move. On the twin they are empty, our own and always copied.
+
 import { constants, existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { findObjects, identify, type ObjectRef } from '../../catalog/objects.js';
-import { tablespaceLocations, versionFolder } from '../../cluster/measure.js';
+import { databaseParents } from '../../cluster/folders.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { uniqueBy } from '../../collections.js';
 import { attempt } from '../../errors.js';
@@ -112,13 +113,9 @@ function isForbidden(path: string, isLinked: boolean, isSkippedIfEmpty: boolean)
 
 /** --swap exchanges each of a database's folders for the new cluster's, which the restore makes only for a relation. */
 function strayFolders({ oid, servers: { old } }: Database, used: Folder[]): Draft[] {
-  const parents = [
-    join(old.dataDir, 'base'),
-    ...tablespaceLocations(old.dataDir).flatMap((location) => versionFolder(location, old) ?? []),
-  ];
   const inUse = used.map(({ folder }) => attempt(() => realpathSync(join(old.dataDir, folder ?? ''))));
-  return parents
-    .map((parent) => join(parent, String(oid)))
+  return databaseParents(old)
+    .map(({ parent }) => join(parent, String(oid)))
     .filter((folder) => existsSync(folder) && !inUse.includes(realpathSync(folder)))
     .map((folder) => ({
       kind: 'swap-stray-folder',

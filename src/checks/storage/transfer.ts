@@ -1,7 +1,8 @@
 // Whether the files can be linked, cloned or moved to where they will go. The upgrade tool tries that with one file only.
+
 import { closeSync, constants, copyFileSync, openSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { tablespaceLocations, versionFolder } from '../../cluster/measure.js';
+import { databaseParents, databasesIn, tablespaceLocations } from '../../cluster/folders.js';
 import { attempt, codeOf } from '../../errors.js';
 import { isWritable } from '../../files.js';
 import type { Upgrade } from '../../model/context.js';
@@ -30,16 +31,11 @@ export function judgeTransfer(upgrade: Upgrade): Draft[] {
 }
 
 function routesOf({ old, newDataDir }: Upgrade): Route[] {
-  const databasesIn = (parent: string | undefined): string[] =>
-    (parent ? readdirSync(parent) : []).filter((name) => /^\d+$/.test(name)).map((name) => join(parent ?? '', name));
-  return [
-    { object: newDataDir, sources: databasesIn(join(old.dataDir, 'base')), target: join(newDataDir, 'base') },
-    ...tablespaceLocations(old.dataDir).map((location) => ({
-      object: location,
-      sources: databasesIn(versionFolder(location, old)),
-      target: location,
-    })),
-  ];
+  return databaseParents(old).map(({ location, parent }) => ({
+    object: location ?? newDataDir,
+    sources: databasesIn(parent).map((oid) => join(parent, oid)),
+    target: location ?? join(newDataDir, 'base'),
+  }));
 }
 
 type Wording = Pick<Draft, 'kind' | 'message' | 'remedy'> & { severity?: Draft['severity'] };

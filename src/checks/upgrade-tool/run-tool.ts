@@ -2,17 +2,18 @@ import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Cluster } from '../../cluster/cluster.js';
 import { imposedOn } from '../../cluster/imposed-settings.js';
-import { programOf, upgradeToolEnvironment } from '../../cluster/installation.js';
 import { asServerOptions, recoverIfCrashed } from '../../cluster/server.js';
 import type { Upgrade } from '../../model/context.js';
 import { passedOn } from '../../model/tool-flags.js';
 import { programOptions } from '../../pg/client-programs.js';
 import { upgradeUser } from '../../pg/login.js';
+import type { Launch } from '../../system/child.js';
 import { PART_MARKER } from '../../system/processes.js';
 import { type Finished, runProgram } from '../../system/programs.js';
 import { socketFolder } from '../../system/runtime.js';
 import { stopEverythingMarked } from '../../system/shutdown.js';
 import { temporaryRoot } from '../../system/workspace.js';
+import { toolCommand } from '../../tool/command.js';
 import { filesUnder, removeToolOutput, toolOutputFolders } from '../../tool/output-files.js';
 
 const PART = 'check';
@@ -30,24 +31,12 @@ export async function runUpgradeTool(
   target: Cluster,
   moreSettings: Record<string, string> = {},
 ): Promise<ToolRun> {
-  const { runtime, old, newInstallation } = upgrade;
+  const { runtime, old } = upgrade;
   // Up to 14 it writes to its working folder, and later to the new cluster. Its sockets are in the working folder.
   const cwd = socketFolder(runtime, 'tool');
   const before = toolOutputFolders(target.dataDir);
   runtime.workspace.record({ toolRun: { startedAt: Date.now(), earlier: before } });
-  const { PGSOCKETDIR: _pg, LTSOCKETDIR: _lt, ...env } = upgradeToolEnvironment(old.installation, newInstallation);
-  // A running server cannot be given settings, so the tool's sessions bring them. A login can wait for a lock too.
-  const sessionOptions = ['PGOPTIONS', 'LTOPTIONS'].map((name) => [
-    name,
-    `${env[name] ?? ''} ${programOptions(old.installation.version)} -c lock_timeout=5s`.trim(),
-  ]);
-  const whenLive = { PGCONNECT_TIMEOUT: '20', ...Object.fromEntries(sessionOptions) };
-  const command = {
-    file: programOf(newInstallation, 'upgrade'),
-    args: toolArguments(upgrade, target, moreSettings),
-    env: { ...env, ...(old.isRunning && whenLive), [PART_MARKER]: PART },
-    cwd,
-  };
+  const command = checkCommand(upgrade, target, moreSettings, cwd);
   const written = (): string[] => [
     cwd,
     ...toolOutputFolders(target.dataDir).filter((folder) => !before.includes(folder)),
@@ -75,11 +64,12 @@ export async function runUpgradeTool(
   }
 }
 
-function toolArguments(
+function checkCommand(
   { runtime, settings, old }: Upgrade,
   target: Cluster,
   moreSettings: Record<string, string>,
-): string[] {
+  cwd: string,
+): Launch {
   const serverOptions = ({ name, installation, isRunning, carried, listeners }: Cluster, own: string): string => {
     const folder = runtime.workspace.folder(`tool-${name}`);
     const ours = {
@@ -91,23 +81,19 @@ function toolArguments(
   const oldPort = old.isRunning ? (old.pidFile?.port ?? old.port) : old.port;
   // A live check needs two ports.
   const newPort = old.isRunning && target.port === oldPort ? (oldPort % 65535) + 1 : target.port;
-  return [
-    ...[
-      '--check',
-      '-b',
-      old.installation.bindir,
-      '-B',
-      target.installation.bindir,
-      '-d',
-      old.configDir,
-      '-D',
-      target.configDir,
-    ],
-    ...['-p', String(oldPort), '-P', String(newPort), '-U', upgradeUser(settings.username)],
-    ...['-o', serverOptions(old, settings.old.options), '-O', serverOptions(target, settings.new.options)],
-    ...(settings.jobs ? ['-j', String(settings.jobs)] : []),
-    ...passedOn(settings),
-  ];
+  return toolCommand({
+    old: { ...old, port: oldPort },
+    new: { ...target, port: newPort },
+    serverOptions: [serverOptions(old, settings.old.options), serverOptions(target, settings.new.options)],
+    // A running server cannot be given settings, so the tool's sessions bring them. A login can wait for a lock too.
+    sessionOptions: old.isRunning ? `${programOptions(old.installation.version)} -c lock_timeout=5s` : undefined,
+    variables: { ...(old.isRunning && { PGCONNECT_TIMEOUT: '20' }), [PART_MARKER]: PART },
+    withheld: /^(PG|LT)SOCKETDIR$/,
+    user: upgradeUser(settings.username),
+    jobs: settings.jobs,
+    flags: ['--check', ...passedOn(settings)],
+    cwd,
+  });
 }
 
 /** Undefined if there is no room for them. */

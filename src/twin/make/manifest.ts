@@ -1,12 +1,13 @@
 // Decides what becomes of each file of a cluster in the twin. It only reads.
+
 import { constants, lstatSync, readdirSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import type { Cluster } from '../../cluster/cluster.js';
-import { versionFolder } from '../../cluster/measure.js';
+import { databasesIn, listFolder, versionFolder } from '../../cluster/folders.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import { getOrAdd, groupBy, sum } from '../../collections.js';
-import { attempt, codeOf } from '../../errors.js';
+import { attempt } from '../../errors.js';
 import { mayAccess } from '../../files.js';
 import { FILE_NAMES } from '../../system/names.js';
 import type { ClusterInventory } from './inventory.js';
@@ -72,7 +73,7 @@ export async function manifestOf(
   for (const [source, target] of databaseParents) {
     manifest.folders.push(target);
     manifest.databaseFolders.push(source);
-    for (const oid of list(source).filter((name) => /^\d+$/.test(name))) {
+    for (const oid of databasesIn(source)) {
       manifest.folders.push(join(target, oid));
       const files = getOrAdd(filesOfDatabase, Number(oid), () => []);
       for (const file of databaseFiles(join(source, oid), join(target, oid), cluster)) files.push(file);
@@ -81,16 +82,6 @@ export async function manifestOf(
   }
   manifest.lacksWantedRows = !keepNeededFiles(filesOfDatabase, inventory);
   return { ...manifest, files: [...manifest.files, ...[...filesOfDatabase.values()].flat()] };
-}
-
-/** Files come and go on a live server. */
-function list(folder: string): string[] {
-  try {
-    return readdirSync(folder);
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return [];
-    throw error;
-  }
 }
 
 /** Links are followed, so that the twin has none. A tree over the limit is somebody's logs or backups, and is left out. */
@@ -109,7 +100,8 @@ function addTree(manifest: Manifest, root: string, rootTarget: string, mostBytes
     bytes += Math.max(stat.size, LEAST_FILE_BYTES);
     if (bytes > mostBytes) return;
     found.push([source, target, stat]);
-    if (stat.isDirectory()) for (const name of list(source)) pending.push([join(source, name), join(target, name)]);
+    if (stat.isDirectory())
+      for (const name of listFolder(source)) pending.push([join(source, name), join(target, name)]);
   }
   for (const [source, target, stat] of found) {
     if (stat.isDirectory()) manifest.folders.push(target);
@@ -130,7 +122,7 @@ function addTablespaces(
   locations: Locations,
 ): [string, string][] {
   manifest.folders.push(linksTarget);
-  return list(links).flatMap((oid): [string, string][] => {
+  return listFolder(links).flatMap((oid): [string, string][] => {
     const [location, path] = [realpathSync(join(links, oid)), join(linksTarget, oid)];
     const isInPlace = !lstatSync(join(links, oid)).isSymbolicLink();
     const target = isInPlace ? path : getOrAdd(locations, location, () => `tablespace-${locations.size + 1}`);
@@ -138,7 +130,7 @@ function addTablespaces(
     // The folders of other versions can be in the upgrade's way.
     manifest.folders.push(
       target,
-      ...list(location).flatMap((name) => (/^[A-Z]+_[\d.]+_\d+$/.test(name) ? [join(target, name)] : [])),
+      ...listFolder(location).flatMap((name) => (/^[A-Z]+_[\d.]+_\d+$/.test(name) ? [join(target, name)] : [])),
     );
     const own = versionFolder(location, cluster);
     return own ? [[own, join(target, basename(own))]] : [];
@@ -147,7 +139,7 @@ function addTablespaces(
 
 function databaseFiles(folder: string, targetFolder: string, { control, isRunning }: Cluster): ManifestFile[] {
   const { pageBytes } = control;
-  return list(folder).flatMap((name): ManifestFile[] => {
+  return listFolder(folder).flatMap((name): ManifestFile[] => {
     const [, number, fork] = RELATION_FILE.exec(name) ?? [];
     const source = `${folder}/${name}`;
     const stat =

@@ -1,6 +1,5 @@
 import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { programOf, upgradeToolEnvironment } from '../../cluster/installation.js';
 import { sum } from '../../collections.js';
 import { restoreFlags } from '../../model/tool-flags.js';
 import { programOptions } from '../../pg/client-programs.js';
@@ -10,6 +9,7 @@ import { isServerProcess, listMarked } from '../../system/processes.js';
 import { type Finished, lastWords, runProgram } from '../../system/programs.js';
 import { socketFolder } from '../../system/runtime.js';
 import { waitUntil } from '../../system/shutdown.js';
+import { toolCommand } from '../../tool/command.js';
 import { toolFlagsOf } from '../../tool/flags.js';
 import { filesUnder, toolOutputFolders } from '../../tool/output-files.js';
 import { requireContained } from '../make/containment.js';
@@ -60,33 +60,32 @@ export async function upgradeTwin(twin: TwinFiles): Promise<TwinUpgrade> {
 async function commandFor(twin: TwinFiles): Promise<Launch> {
   const { runtime, settings, old, new: target, limits, jobs } = twin;
   const flags = await toolFlagsOf(runtime, target.installation);
-  const ifKnown = (flag: string): string[] => (flags.has(flag) ? [flag] : []);
   // A socket's path must be short. Up to 14 the tool writes its dumps in the working folder.
   const sockets = socketFolder(runtime, 'tool');
   const cwd = flags.has('--socketdir') ? join(limits.folder, 'tool') : sockets;
   mkdirSync(cwd, { recursive: true, mode: 0o700 });
   allowConnectionsFrom(cwd);
-  const variables = Object.entries(upgradeToolEnvironment(old.installation, target.installation));
-  const env = Object.fromEntries(variables.filter(([name]) => !STEERING_VARIABLES.test(name)));
   const circumstances = {
     ...old.installation.version,
     isUnsealed: !twin.sealing.isSealed,
     propagators: old.propagators,
   };
-  const imposed = programOptions(circumstances, 'twin-tool');
-  for (const name of imposed ? ['PGOPTIONS', 'LTOPTIONS'] : []) env[name] = `${env[name] ?? ''} ${imposed}`.trim();
   // Always by copy: the files are empty, and so the old side can still be started afterwards.
-  const args = [
-    ...['-b', old.installation.bindir, '-B', target.installation.bindir, '-d', old.dataDir, '-D', target.dataDir],
-    ...['-p', String(old.port), '-P', String(target.port), '-U', upgradeUser(settings.username), '-j', String(jobs)],
-    ...(settings.old.options ? ['-o', settings.old.options] : []),
-    ...(settings.new.options ? ['-O', settings.new.options] : []),
-    ...(cwd === sockets ? [] : [`--socketdir=${sockets}`]),
-    ...ifKnown('--no-sync'),
-    ...ifKnown('--retain'),
-    ...restoreFlags(settings),
-  ];
-  return { file: programOf(target.installation, 'upgrade'), args, env, cwd };
+  return toolCommand({
+    old,
+    new: target,
+    serverOptions: [settings.old.options, settings.new.options],
+    sessionOptions: programOptions(circumstances, 'twin-tool'),
+    withheld: STEERING_VARIABLES,
+    user: upgradeUser(settings.username),
+    jobs,
+    flags: [
+      ...(cwd === sockets ? [] : [`--socketdir=${sockets}`]),
+      ...['--no-sync', '--retain'].filter((flag) => flags.has(flag)),
+      ...restoreFlags(settings),
+    ],
+    cwd,
+  });
 }
 
 /** A fault of the twin's own surroundings says nothing about the upgrade. */

@@ -1,21 +1,27 @@
-import type { Dialect } from '../../../sql/lexer.js';
+import { sum } from '../../../collections.js';
+import { type Dialect, scan, type TokenKind } from '../../../sql/lexer.js';
 import { keyAt, tokenize } from '../../../sql/tokens.js';
 import type { Branches } from './psql-branches.js';
 import { copyStatement } from './psql-copy.js';
 import { QueryBuffer } from './query-buffer.js';
 import type { LineReader, OnSighting, Sighting } from './reader.js';
 
-const MARK = /[;()"`\\]|--|\/\*|'|\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$|\b(?:atomic|case|end)\b/gi;
-const WORD_CHARACTER = /[\w$\u0080-\uffff]/;
 const SENDS_STATEMENT = /^(g|gx|gset|gexec|gdesc|watch|crosstabview|parse|sendpipeline)$/;
 const ENDS_BRANCH = /^(elif|else|endif)$/;
 const ORACLE_BLOCK =
   /^(?:declare\s+(?!\S+\s+(?:(?:binary|insensitive|no|scroll)\s+)*cursor\b)|begin\s+(?!\s|;|transaction\b|work\b|isolation\b|read\b)|create\s+(?:or\s+replace\s+)?(?:(?:non)?editionable\s+)?(?:package\b|type\s+body\b|(?:function|procedure|trigger)\b(?![^;]*\b(?:as\s*[$']|language\b|execute\s+(?:function|procedure)\b))))/i;
-const Q_CLOSERS: Record<string, string> = { '[': ']', '(': ')', '{': '}', '<': '>' };
+/** How a string or a quoted name begins. */
+const OPENING = /^(?:\$[^$]*\$|n?q'.|[a-z&]{0,2}['"`])/is;
 
 /** LightDB's PL/SQL, whose semicolons are its own. A line with only `/` ends it. */
 export function isOracleBlock(text: string, { oracle }: Dialect): boolean {
   return oracle && ORACLE_BLOCK.test(text.slice(0, 4000));
+}
+
+/** Comments nest, so one is opened again as often as it is still open. */
+function openingOf(kind: TokenKind, unclosed: string): string {
+  if (kind !== 'comment') return `${OPENING.exec(unclosed)?.[0] ?? "'"} `;
+  return '/* '.repeat(sum(Array.from(unclosed.matchAll(/\/\*|\*\//g), ([edge]) => (edge === '/*' ? 1 : -1))));
 }
 
 /** Cuts a script into statements as psql does, a line at a time, and passes over COPY's data. */
@@ -25,8 +31,8 @@ export class ScriptReader implements LineReader {
   private lastSent = '';
   private database?: string;
   private dialect: Dialect;
-  /** What ends the string, name or comment that we are in. */
-  private open?: { closer: string; line: number; hasEscapes?: boolean; depth: number };
+  /** Text that puts the lexer back into the string, name or comment that the last line ended in. */
+  private open?: { opening: string; line: number };
   private brackets = 0;
   private blocks = 0;
   private isInCopyData = false;
@@ -42,15 +48,12 @@ export class ScriptReader implements LineReader {
   line(line: string, number: number): void {
     if (this.isInCopyData) this.isInCopyData = line.trimEnd() !== '\\.';
     else if (!this.open && this.dialect.oracle && line.trim() === '/') this.send();
-    else {
-      for (let at = 0; at < line.length; )
-        at = this.open ? this.readQuoted(line, at, number) : this.readPlain(line, at, number);
-    }
+    else for (let rest = line; rest !== ''; ) rest = this.readUpToCommand(rest, number);
   }
 
   end(): void {
     if (this.open) {
-      const what = this.open.closer === '*/' ? 'comment' : 'quote';
+      const what = this.open.opening.startsWith('/*') ? 'comment' : 'quote';
       throw new Error(
         `line ${this.open.line}: a ${what} opens and is never closed, so the rest was not read; close it`,
       );
@@ -58,63 +61,42 @@ export class ScriptReader implements LineReader {
     this.send();
   }
 
-  private readPlain(line: string, from: number, number: number): number {
-    MARK.lastIndex = from;
-    const match = MARK.exec(line);
-    this.buffer.append(line.slice(from, match?.index), number);
-    if (!match || match[0] === '--') return line.length;
-    const { 0: mark, index: at } = match;
-    if (mark === '\\') return this.readCommand(line, at, number);
-    if (mark === ';' && this.endsAtSemicolon()) {
-      this.send();
-      return at + 1;
-    }
-    // A dollar sign inside a word is part of the word.
-    const piece = mark.startsWith('$') && WORD_CHARACTER.test(line.charAt(at - 1)) ? '$' : mark;
-    const length = this.note(piece.toLowerCase(), line, at, number);
-    this.buffer.append(piece === '/*' ? ' ' : line.slice(at, at + length), number);
-    return at + length;
-  }
-
-  /** Keeps track of what a mark opens or closes, and returns its length. */
-  private note(mark: string, line: string, at: number, number: number): number {
-    const opens = (closer: string, hasEscapes = false): void => {
-      this.open = { closer, line: number, hasEscapes, depth: 1 };
-    };
-    if (mark === "'") {
-      const before = line.slice(Math.max(0, at - 3), at);
-      if (this.dialect.oracle && /(^|\W)n?q$/i.test(before)) {
-        const opener = line.charAt(at + 1);
-        opens(`${Q_CLOSERS[opener] ?? opener}'`);
-        return 2;
-      }
-      opens(mark, this.dialect.backslashEscapes || /(^|\W)e$/i.test(before));
-    } else if (mark === '/*') opens('*/');
-    else if (mark === '"' || (mark === '`' && this.dialect.backticks)) opens(mark);
-    else if (mark.length > 1 && mark.startsWith('$')) opens(line.slice(at, at + mark.length));
-    else if (mark === '(' || mark === ')') this.brackets += mark === '(' ? 1 : -1;
-    else if (mark === 'atomic' ? /^create\b.*\bbegin\s+$/is.test(this.buffer.text) : mark === 'case' && this.blocks > 0)
-      this.blocks++;
-    else if (mark === 'end' && this.blocks > 0) this.blocks--;
-    return mark.length;
-  }
-
-  private readQuoted(line: string, from: number, number: number): number {
+  /** Returns what follows one of psql's own commands, which the lexer does not know. */
+  private readUpToCommand(line: string, number: number): string {
     const { open } = this;
-    let at = from;
-    while (open && open.depth > 0 && at < line.length) {
-      if (open.hasEscapes && (line[at] === '\\' || line.startsWith("''", at))) at += 2;
-      else if (line.startsWith(open.closer, at)) {
-        open.depth--;
-        at += open.closer.length;
-      } else if (open.closer === '*/' && line.startsWith('/*', at)) {
-        open.depth++;
-        at += 2;
-      } else at++;
-    }
-    if (open?.closer !== '*/') this.buffer.append(line.slice(from, at), number);
-    if (open?.depth === 0) this.open = undefined;
-    return at;
+    const text = (open?.opening ?? '') + line;
+    let copied = text.length - line.length;
+    const copyUpTo = (end: number): void => {
+      if (end > copied) this.buffer.append(text.slice(copied, end), number);
+      copied = Math.max(copied, end);
+    };
+    let command: number | undefined;
+    this.open = undefined;
+    scan(text, this.dialect, (kind, start, end, isClosed) => {
+      if (kind === 'space') return true;
+      if (!isClosed)
+        this.open = { opening: openingOf(kind, text.slice(start, end)), line: (start === 0 && open?.line) || number };
+      const word =
+        kind === 'symbol' || (kind === 'word' && end - start <= 6) ? text.slice(start, end).toLowerCase() : '';
+      if (kind === 'comment' || word === '\\' || word === ';' || word === 'atomic') copyUpTo(start);
+      if (kind === 'comment') {
+        if (start === copied && text[start] === '/') this.buffer.append(' ', number);
+        copied = end;
+      } else if (word === '\\') command = start;
+      else if (word === ';' && this.endsAtSemicolon()) {
+        this.send();
+        copied = end;
+      } else if (word === '(' || word === ')') this.brackets += word === '(' ? 1 : -1;
+      else if (
+        word === 'atomic' ? /^create\b.*\bbegin\s+$/is.test(this.buffer.text) : word === 'case' && this.blocks > 0
+      )
+        this.blocks++;
+      else if (word === 'end' && this.blocks > 0) this.blocks--;
+      return command === undefined;
+    });
+    if (command !== undefined) return text.slice(this.readCommand(text, command, number));
+    copyUpTo(text.length);
+    return '';
   }
 
   /** Only a rule has semicolons in brackets. Elsewhere a bracket that is left open must not swallow the rest of the file. */
