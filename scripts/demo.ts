@@ -1,6 +1,6 @@
 // Builds an old and a new cluster with planted problems, and checks them.
 import { spawnSync } from 'node:child_process';
-import { showCommand } from '../src/text.js';
+import { shellLine } from '../src/text.js';
 import { LAUNCHER, LabPair, newHome } from './lab.js';
 import { findToolchain, provide } from './toolchains/index.js';
 
@@ -39,7 +39,7 @@ const { status } = spawnSync(process.execPath, [LAUNCHER, ...pair.flags], { stdi
 console.log(`
 The problems were planted, so FAIL is the right answer. To run it again, perhaps with --rehearse or --strict:
 
-  ${showCommand([LAUNCHER, ...pair.flags])}
+  ${shellLine([LAUNCHER, ...pair.flags])}
 
 When you are done: rm -r ${pair.home}`);
 process.exitCode = status === 1 ? 0 : 1;

@@ -3,7 +3,7 @@ import { problemsOf } from './errors.js';
 import { fixFolderProblems, writeFixes } from './fixes/write.js';
 import type { CheckOptions } from './options.js';
 import type { Report } from './report/types.js';
-import { resolveSettings } from './run/resolve-options.js';
+import { resolveOptions } from './run/resolve-options.js';
 import { emptyReport } from './run/results.js';
 import { runCheck } from './run/run-check.js';
 import { runInWorker } from './run/worker.js';
@@ -28,11 +28,11 @@ export async function checkUpgrade(options: CheckOptions): Promise<Report> {
   };
   let report: Report;
   try {
-    const settings = resolveSettings(withLists(options), fixFolderProblems(options.fixDir));
-    const result = await (isRoot() || settings.timeoutSeconds !== undefined
-      ? runInWorker(fileURLToPath(new URL('./cli.cjs', import.meta.url)), settings, { signal, onProgress })
-      : runCheck(settings, { signal, onProgress }));
-    report = writeFixes(settings.fixDir, result);
+    const runOptions = resolveOptions(withLists(options), fixFolderProblems(options.fixDir));
+    const result = await (isRoot() || runOptions.timeoutSeconds !== undefined
+      ? runInWorker(fileURLToPath(new URL('./cli.cjs', import.meta.url)), runOptions, { signal, onProgress })
+      : runCheck(runOptions, { signal, onProgress }));
+    report = writeFixes(runOptions.fixDir, result);
   } catch (error) {
     report = emptyReport(problemsOf(error));
   }

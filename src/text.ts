@@ -33,8 +33,8 @@ export function didYouMean(word: string, choices: string[]): string {
   return best !== undefined && typed !== '' && slips(best) <= allowed ? ` Did you mean ${best}?` : '';
 }
 
-/** A command as a person would paste it into a shell. It is only ever shown, never run. */
-export function showCommand(words: string[]): string {
+/** These words, quoted for a POSIX shell: to be shown, or for a program that hands its options to one. */
+export function shellLine(words: string[]): string {
   return words.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(' ');
 }
 

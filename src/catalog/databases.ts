@@ -81,10 +81,10 @@ export function withDatabase<Own extends Servers, Result>(
  * in the order of the databases.
  */
 export async function eachDatabase<Info extends { name: string }, Result>(
-  { settings, runtime }: Upgrade,
+  { runOptions, runtime }: Upgrade,
   databases: Info[],
   use: (database: Info) => Promise<Result>,
-  atOnce = concurrencyOf(settings),
+  atOnce = concurrencyOf(runOptions),
 ): Promise<{ results: Result[]; problems: string[] }> {
   const limit = pLimit(atOnce);
   const outcomes = await Promise.allSettled(databases.map((database) => limit(use, database)));

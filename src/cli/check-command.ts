@@ -3,11 +3,11 @@ import { delimiter, dirname, resolve } from 'node:path';
 import { messageOf, problemsOf } from '../errors.js';
 import { unwritableFile, writeAtomically } from '../files.js';
 import { fixFolderProblems, writeFixes } from '../fixes/write.js';
-import type { Settings } from '../model/run-options.js';
+import type { RunOptions } from '../model/run-options.js';
 import type { Report } from '../report/types.js';
 import { withProblem } from '../report/verdict.js';
 import { runAsOwner } from '../run/as-owner.js';
-import { type RawOptions, resolveSettings } from '../run/resolve-options.js';
+import { type RawOptions, resolveOptions } from '../run/resolve-options.js';
 import { emptyReport } from '../run/results.js';
 import type { Hooks, RunResult } from '../run/run-check.js';
 import { runInWorker } from '../run/worker.js';
@@ -39,9 +39,9 @@ export async function checkCommand(argv: string[], signal: AbortSignal): Promise
   const { onProgress, stop } = startProgress(args.has('verbose'));
   let report: Report;
   try {
-    const settings = resolveSettings(optionsOf(args), [...problems, ...fixFolderProblems(args.text('fix-dir'))]);
-    const writesFiles = destinations.files.length > 0 || waiversTarget !== undefined || settings.fixDir !== undefined;
-    report = writeFixes(settings.fixDir, await run(settings, { signal, onProgress }, writesFiles));
+    const runOptions = resolveOptions(optionsOf(args), [...problems, ...fixFolderProblems(args.text('fix-dir'))]);
+    const writesFiles = destinations.files.length > 0 || waiversTarget !== undefined || runOptions.fixDir !== undefined;
+    report = writeFixes(runOptions.fixDir, await run(runOptions, { signal, onProgress }, writesFiles));
   } catch (error) {
     report = emptyReport(problemsOf(error));
   }
@@ -52,9 +52,9 @@ export async function checkCommand(argv: string[], signal: AbortSignal): Promise
   );
 }
 
-function run(settings: Settings, hooks: Hooks, writesFiles: boolean): Promise<RunResult> {
-  const needsWorker = settings.timeoutSeconds !== undefined || (isRoot() && writesFiles);
-  return needsWorker ? runInWorker(process.argv[1] ?? '', settings, hooks) : runAsOwner(settings, hooks);
+function run(runOptions: RunOptions, hooks: Hooks, writesFiles: boolean): Promise<RunResult> {
+  const needsWorker = runOptions.timeoutSeconds !== undefined || (isRoot() && writesFiles);
+  return needsWorker ? runInWorker(process.argv[1] ?? '', runOptions, hooks) : runAsOwner(runOptions, hooks);
 }
 
 function optionsOf({ text, all, list, has }: Arguments): RawOptions {

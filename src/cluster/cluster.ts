@@ -14,10 +14,10 @@ import { commandOf, type Installation } from './installation.js';
 import { type CarriedSetting, findCarriedSettings } from './last-start.js';
 import { findListeners } from './listeners.js';
 import { FIRST_USER_OID } from './oids.js';
-import type { SideSettings } from './side.js';
+import type { SideOptions } from './side.js';
 
 /** Enough to start a server. */
-export interface ClusterFiles extends Pick<SideSettings, 'configDir' | 'port' | 'optionWords'> {
+export interface ClusterFiles extends Pick<SideOptions, 'configDir' | 'port' | 'optionWords'> {
   name: 'old' | 'new' | 'scratch';
   /** Part of the twin: throwaway, and not worth recovering. */
   isTwin?: boolean;
@@ -50,7 +50,7 @@ const RECOVERY_FILES = ['standby.signal', 'recovery.signal', 'recovery.conf'];
 
 export async function locateCluster(
   runtime: Runtime,
-  side: SideSettings,
+  side: SideOptions,
   installation: Installation,
 ): Promise<LocatedCluster> {
   const dataDir = await findDataFolder(runtime, side, installation);
@@ -66,7 +66,7 @@ export async function locateCluster(
 }
 
 /** The server reads its own settings, includes and -o, so it is asked where the data is. */
-async function findDataFolder(runtime: Runtime, side: SideSettings, installation: Installation): Promise<string> {
+async function findDataFolder(runtime: Runtime, side: SideOptions, installation: Installation): Promise<string> {
   requireAccess(side.configDir);
   const folder = realpathSync(side.configDir);
   const holdsData = findFile(folder, 'version') !== undefined;
@@ -86,7 +86,7 @@ async function findDataFolder(runtime: Runtime, side: SideSettings, installation
   return realpathSync(named);
 }
 
-function notACluster(side: SideSettings, folder: string): UsageError {
+function notACluster(side: SideOptions, folder: string): UsageError {
   const next = side.name === 'new' ? 'Create the new cluster there, or add --init-new' : 'Check -d';
   return new UsageError(`${folder} is not a cluster: it has no ${FILE_NAMES.version.join(' or ')} file. ${next}.`);
 }

@@ -1,7 +1,7 @@
 import { runOrThrow } from '../system/programs.js';
 import type { KeptRuntime } from '../system/runtime.js';
 import { withHintAtSeal } from '../system/seal/keeper.js';
-import { showCommand } from '../text.js';
+import { shellLine } from '../text.js';
 import type { ClusterFiles } from './cluster.js';
 import { commandOf, type Installation, programOf } from './installation.js';
 import { DEFAULT_PORT } from './side.js';
@@ -20,7 +20,7 @@ function initdbArguments({ version }: Installation, traits: ClusterTraits, dataD
 
 /** The command that makes a cluster with these traits, for the user to run. */
 export function initdbLine(installation: Installation, traits: ClusterTraits, dataDir: string, more: string[]): string {
-  return showCommand([programOf(installation, 'initdb'), ...initdbArguments(installation, traits, dataDir), ...more]);
+  return shellLine([programOf(installation, 'initdb'), ...initdbArguments(installation, traits, dataDir), ...more]);
 }
 
 /** Makes a cluster in the keeper's folder. */

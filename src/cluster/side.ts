@@ -1,6 +1,6 @@
 export const DEFAULT_PORT = 50432;
 
-export interface SideSettings {
+export interface SideOptions {
   name: 'old' | 'new';
   bindir: string;
   configDir: string;

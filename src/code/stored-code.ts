@@ -79,7 +79,7 @@ async function* allCode(database: Database, onUnseen: (finding: Draft) => void):
   yield sources;
   const readers = {
     'the routines': (await censusOf(database)).has('pg_proc') && routineBatches(database.codeSession),
-    'the stored expressions': database.servers.settings.strict && definitionBatches(database),
+    'the stored expressions': database.servers.runOptions.strict && definitionBatches(database),
   };
   for (const [what, batches] of Object.entries(readers)) {
     try {

@@ -77,12 +77,12 @@ export async function createInMode(runtime: Runtime, endpoint: Endpoint, mode: s
 }
 
 async function inThrowawayCluster(servers: Servers, mode: string): Promise<ModeSession> {
-  const { runtime, settings, newServer, newInstallation: installation } = servers;
+  const { runtime, runOptions, newServer, newInstallation: installation } = servers;
   runtime.progress({ type: 'step', message: `making a throwaway database in ${mode} mode` });
   const traits = await readClusterTraits(newServer.session, servers.new.control);
-  const folder = runtime.workspace.outsideFolder(settings.scratchDir ?? temporaryRoot(), 'lt_upgrade_check-mode-');
+  const folder = runtime.workspace.outsideFolder(runOptions.scratchDir ?? temporaryRoot(), 'lt_upgrade_check-mode-');
   const dataDir = join(folder, 'data');
-  const kept = withKeeper(runtime, { folder, noSeal: settings.noSeal });
+  const kept = withKeeper(runtime, { folder, noSeal: runOptions.noSeal });
   await createThrowawayCluster(kept, installation, traits, dataDir);
   const copied: Record<string, string> = { fsync: 'off' };
   for (const name of COPIED_SETTINGS) copied[name] = (await currentValue(newServer, name)) ?? '';

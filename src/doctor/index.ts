@@ -6,7 +6,7 @@ import { type KeptRuntime, type Runtime, withKeeper } from '../system/runtime.js
 import { temporaryRoot } from '../system/workspace.js';
 import { VERSION } from '../version.js';
 import { anonymous } from './anonymous.js';
-import { ASSUMPTION_IDS, Logbook, NotTried, type Trial } from './logbook.js';
+import { ASSUMPTION_IDS, Logbook, NotTried, type TriedAssumption } from './logbook.js';
 import { tryKeywords, tryModes, trySearchPath } from './modes.js';
 import { type Side, tryPlanting } from './planting.js';
 import { tryProgramNames, tryToolFlags, tryVersionText } from './programs.js';
@@ -19,7 +19,7 @@ export interface Diagnosis {
   toolVersion: string;
   platform: string;
   outcome: 'holds' | 'differs';
-  trials: Trial[];
+  trials: TriedAssumption[];
 }
 
 const OF_THE_PAIR = ASSUMPTION_IDS.slice(ASSUMPTION_IDS.indexOf('seal'));

@@ -3,7 +3,7 @@ import { messageOf } from '../errors.js';
 export type Outcome = 'holds' | 'differs' | 'not-tried';
 
 /** One assumption, and what became of it. */
-export interface Trial {
+export interface TriedAssumption {
   id: string;
   /** Absent if it is about the pair. */
   side?: 'old' | 'new';
@@ -40,12 +40,12 @@ export const ASSUMPTION_IDS = Object.keys(ASSUMPTIONS) as Assumption[];
 export class NotTried extends Error {}
 
 export class Logbook {
-  private readonly entries: Trial[] = [];
+  private readonly entries: TriedAssumption[] = [];
 
   constructor(private readonly signal: AbortSignal) {}
 
   /** `attempt` returns what it saw. The result says whether the assumption holds. */
-  async try(id: Assumption, side: Trial['side'], attempt: () => Promise<string> | string): Promise<boolean> {
+  async try(id: Assumption, side: TriedAssumption['side'], attempt: () => Promise<string> | string): Promise<boolean> {
     const note = (outcome: Outcome, saw: string): boolean => {
       this.entries.push({ id, side, assumption: ASSUMPTIONS[id], outcome, saw });
       return outcome === 'holds';
@@ -59,7 +59,7 @@ export class Logbook {
   }
 
   /** For the work between trials: only its failure is noted. */
-  async guard(id: Assumption, work: () => Promise<void>, side?: Trial['side']): Promise<boolean> {
+  async guard(id: Assumption, work: () => Promise<void>, side?: TriedAssumption['side']): Promise<boolean> {
     try {
       await work();
       return true;
@@ -69,13 +69,14 @@ export class Logbook {
   }
 
   /** Notes those of these assumptions that have had no turn. */
-  giveUp(ids: Assumption[], side: Trial['side'], saw: string): void {
+  giveUp(ids: Assumption[], side: TriedAssumption['side'], saw: string): void {
     for (const id of ids.filter((one) => !this.entries.some((entry) => entry.id === one && entry.side === side)))
       this.entries.push({ id, side, assumption: ASSUMPTIONS[id], outcome: 'not-tried', saw });
   }
 
-  get trials(): Trial[] {
-    const rank = ({ id, side }: Trial): number => 2 * ASSUMPTION_IDS.indexOf(id as Assumption) + Number(side === 'new');
+  get trials(): TriedAssumption[] {
+    const rank = ({ id, side }: TriedAssumption): number =>
+      2 * ASSUMPTION_IDS.indexOf(id as Assumption) + Number(side === 'new');
     return this.entries.toSorted((one, other) => rank(one) - rank(other));
   }
 }

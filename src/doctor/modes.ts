@@ -6,7 +6,7 @@ import { createInMode } from '../compare/mode-database.js';
 import { messageOf } from '../errors.js';
 import type { Session } from '../pg/session.js';
 import { NotTried } from './logbook.js';
-import { HOME, type Place, type Specimen } from './specimen.js';
+import { HOME, type Specimen, type SpecimenDatabase } from './specimen.js';
 
 const MODES = ['off', 'oracle', 'mysql'];
 
@@ -16,7 +16,7 @@ const SIGNS_OF_MODES = `
   union all select lanname::text from pg_language where lanname = 'plorasql'`;
 
 /** Adds to `places` each mode that it can have. */
-export async function tryModes(specimen: Specimen, places: Map<string, Place>): Promise<string> {
+export async function tryModes(specimen: Specimen, places: Map<string, SpecimenDatabase>): Promise<string> {
   const usual = await specimen.inSession(HOME, readMode);
   places.set(usual, HOME);
   const signs = await specimen.inSession(HOME, (session) => session.rows<{ sign: string }>(SIGNS_OF_MODES));
@@ -37,7 +37,7 @@ export async function tryModes(specimen: Specimen, places: Map<string, Place>): 
   return `${saw.join(', ')}; ${has}`;
 }
 
-async function placeInMode(specimen: Specimen, mode: string): Promise<Place> {
+async function placeInMode(specimen: Specimen, mode: string): Promise<SpecimenDatabase> {
   try {
     return { database: await createInMode(specimen.runtime, specimen.endpoint, mode) };
   } catch (refusal) {
@@ -53,7 +53,7 @@ async function placeInMode(specimen: Specimen, mode: string): Promise<Place> {
 /** Adds to `lists` each mode's keywords. */
 export async function tryKeywords(
   specimen: Specimen,
-  places: Map<string, Place>,
+  places: Map<string, SpecimenDatabase>,
   lists: Map<string, Keywords>,
 ): Promise<string> {
   for (const [mode, place] of places) {

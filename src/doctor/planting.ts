@@ -1,23 +1,23 @@
 import { incrementalKeywords, type Keywords, loses } from '../checks/keywords/categories.js';
 import type { CheckOptions } from '../options.js';
 import type { Finding, Report } from '../report/types.js';
-import { resolveSettings } from '../run/resolve-options.js';
+import { resolveOptions } from '../run/resolve-options.js';
 import { runCheck } from '../run/run-check.js';
 import { type Logbook, NotTried } from './logbook.js';
-import { INSTALL_USER, type Place, type Specimen } from './specimen.js';
+import { INSTALL_USER, type Specimen, type SpecimenDatabase } from './specimen.js';
 import { PACKAGE, packageBody } from './stored-units.js';
 
 /** What the trials of one side have learnt. Its cluster is stopped. */
 export interface Side {
   specimen: Specimen;
-  places: Map<string, Place>;
+  places: Map<string, SpecimenDatabase>;
   keywords: Map<string, Keywords>;
   /** The mode in which it holds a package. */
   packageMode?: string;
 }
 
 interface Plant {
-  place: Place;
+  place: SpecimenDatabase;
   word: string;
   object: string;
   statement: (name: string) => string;
@@ -96,7 +96,7 @@ async function check(
   options: Partial<CheckOptions>,
 ): Promise<Report> {
   const { signal, progress } = old.runtime;
-  const settings = resolveSettings({
+  const runOptions = resolveOptions({
     oldBindir: old.installation.bindir,
     newBindir: target.installation.bindir,
     oldDatadir: old.files.dataDir,
@@ -104,7 +104,7 @@ async function check(
     username: INSTALL_USER,
     ...options,
   });
-  const { report } = await runCheck(settings, { signal, onProgress: progress });
+  const { report } = await runCheck(runOptions, { signal, onProgress: progress });
   signal.throwIfAborted();
   return report;
 }

@@ -12,17 +12,17 @@ import { Session, withSession } from '../pg/session.js';
 import { FILE_NAMES, findFile } from '../system/names.js';
 import { lastWords, runOrThrow, runProgram } from '../system/programs.js';
 import { type KeptRuntime, socketFolder } from '../system/runtime.js';
-import { showCommand } from '../text.js';
+import { shellLine } from '../text.js';
 
 export const INSTALL_USER = 'doctor';
 
 /** A database, and the settings at login that put a session in its mode. */
-export interface Place {
+export interface SpecimenDatabase {
   database: string;
   settings?: Record<string, string>;
 }
 
-export const HOME: Place = { database: 'postgres' };
+export const HOME: SpecimenDatabase = { database: 'postgres' };
 
 /** A throwaway cluster. It is started as users start one, since upgrade mode would refuse to create a type. */
 export class Specimen {
@@ -56,7 +56,7 @@ export class Specimen {
   async start(): Promise<string> {
     const { runtime, installation, files } = this;
     files.listeners ??= await findListeners(runtime, files);
-    const options = showCommand(asServerOptions({ ...privateSettings(runtime, files), fsync: 'off' }));
+    const options = shellLine(asServerOptions({ ...privateSettings(runtime, files), fsync: 'off' }));
     const log = `${files.dataDir}.log`;
     const command = commandOf(installation, 'ctl', ['start', '-w', '-D', files.dataDir, '-l', log, '-o', options]);
     const started = await runProgram(runtime, command);
@@ -92,12 +92,15 @@ export class Specimen {
     return { host, socket, port, user: INSTALL_USER, major: this.installation.version.major, isLive: false };
   }
 
-  inSession<Result>({ database, settings }: Place, use: (session: Session) => Promise<Result>): Promise<Result> {
+  inSession<Result>(
+    { database, settings }: SpecimenDatabase,
+    use: (session: Session) => Promise<Result>,
+  ): Promise<Result> {
     return withSession(Session.open(this.runtime, this.endpoint, { name: database }, { settings }), use);
   }
 
   /** Runs one statement through the installation's own client, and returns its complaint if there is one. */
-  async refuses({ database, settings = {} }: Place, statement: string): Promise<string | undefined> {
+  async refuses({ database, settings = {} }: SpecimenDatabase, statement: string): Promise<string | undefined> {
     const { host, port } = this.endpoint;
     const statements = [...Object.entries(settings).map(([name, value]) => `set ${name} = '${value}'`), statement];
     const login = ['-X', '-w', '-h', host, '-p', String(port), '-U', INSTALL_USER, '-d', database];

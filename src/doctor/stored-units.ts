@@ -3,7 +3,7 @@ import { orRefusal } from '../catalog/unreadable-catalogs.js';
 import type { Session } from '../pg/session.js';
 import { quoteName } from '../sql/quote.js';
 import { NotTried } from './logbook.js';
-import type { Place, Specimen } from './specimen.js';
+import type { Specimen, SpecimenDatabase } from './specimen.js';
 
 /** Stands in the body, and nowhere else. */
 const MARK = 'doctor_mark';
@@ -25,7 +25,7 @@ const STATEMENTS = {
 /** Creates one, and looks for its source as the check does. */
 export async function tryStorage(
   specimen: Specimen,
-  place: Place,
+  place: SpecimenDatabase,
   type: keyof typeof STATEMENTS,
   onCreated = (): void => {},
 ): Promise<string> {

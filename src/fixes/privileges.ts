@@ -40,8 +40,8 @@ async function resetObject(
   const initial = own(
     '(select initprivs from pg_init_privs where (classoid, objoid, objsubid) = (o.tableoid, o.oid, 0))',
   );
-  const { now, wanted } = await session.row<Record<'now' | 'wanted', Grant[]>>(
-    `select ${grantsIn(lists, OWNER)} as now, ${isWhole ? grantsIn(initial, OWNER) : `'[]'::jsonb`} as wanted`,
+  const { now, initially } = await session.row<Record<'now' | 'initially', Grant[]>>(
+    `select ${grantsIn(lists, OWNER)} as now, ${isWhole ? grantsIn(initial, OWNER) : `'[]'::jsonb`} as initially`,
   );
   const onlyIn = (these: Grant[], those: Grant[]): Grant[] =>
     these.filter((grant) => !those.some(({ text }) => text === grant.text));
@@ -53,10 +53,10 @@ async function resetObject(
   const guard = await guardOf(session, `the access to ${target.name}`, {
     state: digestOf(`array(select concat(name, ' ', unnest(items)) from (${lists}) lists(position, name, items))`),
     seen: digest(now),
-    mended: digest(wanted),
+    mended: digest(initially),
   });
   return {
     drafts: unique(tasks.map(({ draft }) => draft)),
-    change: { guards: [guard], before: swap(now, wanted), undo: swap(wanted, now) },
+    change: { guards: [guard], before: swap(now, initially), undo: swap(initially, now) },
   };
 }

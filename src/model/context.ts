@@ -5,11 +5,11 @@ import type { Locale } from '../cluster/traits.js';
 import type { Server } from '../pg/login.js';
 import type { Session } from '../pg/session.js';
 import type { Runtime } from '../system/runtime.js';
-import type { Settings } from './run-options.js';
+import type { RunOptions } from './run-options.js';
 
 /** What is known before any server starts. */
 export interface Upgrade {
-  settings: Settings;
+  runOptions: RunOptions;
   runtime: Runtime;
   old: Cluster;
   newInstallation: Installation;
@@ -53,7 +53,7 @@ export function crosses(upgrade: Upgrade, major: number): boolean {
 }
 
 /** How many databases are worked on at once. A live server gets few connections unless -j says otherwise. */
-export function concurrencyOf({ jobs, live }: Settings): number {
+export function concurrencyOf({ jobs, live }: RunOptions): number {
   return jobs ?? (live ? 1 : Math.min(4, availableParallelism() + 1));
 }
 

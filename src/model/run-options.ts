@@ -1,4 +1,4 @@
-import type { SideSettings } from '../cluster/side.js';
+import type { SideOptions } from '../cluster/side.js';
 import type { FailOn } from '../report/verdict.js';
 import type { Waiver } from '../waivers/file.js';
 
@@ -14,9 +14,9 @@ export interface SqlFile {
 }
 
 /** Validated options. Plain data, so that it can be sent to another process. */
-export interface Settings {
-  old: SideSettings;
-  new: SideSettings;
+export interface RunOptions {
+  old: SideOptions;
+  new: SideOptions;
   /** A decimal number as text, so that the arithmetic on it can be exact. */
   reservePercent: string;
   strict: boolean;

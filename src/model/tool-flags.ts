@@ -1,7 +1,7 @@
-import type { Settings } from './run-options.js';
+import type { RunOptions } from './run-options.js';
 
 /** The flags that change what the upgrade restores. */
-export function restoreFlags({ noStatistics, charSignedness }: Settings): string[] {
+export function restoreFlags({ noStatistics, charSignedness }: RunOptions): string[] {
   return [
     ...(noStatistics ? ['--no-statistics'] : []),
     ...(charSignedness ? [`--set-char-signedness=${charSignedness}`] : []),
@@ -9,16 +9,16 @@ export function restoreFlags({ noStatistics, charSignedness }: Settings): string
 }
 
 /** Every flag that the user gave for the upgrade tool alone. */
-export function toolFlags(settings: Settings): string[] {
-  return [...(settings.transfer ? [`--${settings.transfer}`] : []), ...restoreFlags(settings)];
+export function toolFlags(runOptions: RunOptions): string[] {
+  return [...(runOptions.transfer ? [`--${runOptions.transfer}`] : []), ...restoreFlags(runOptions)];
 }
 
 /** A throwaway cluster is not where the real one will be, so a trial transfer to it would prove nothing. */
-export function passedOn(settings: Settings): string[] {
-  return settings.initNew ? restoreFlags(settings) : toolFlags(settings);
+export function passedOn(runOptions: RunOptions): string[] {
+  return runOptions.initNew ? restoreFlags(runOptions) : toolFlags(runOptions);
 }
 
 /** Whether the users' files are written a second time. */
-export function copiesData({ transfer = 'copy' }: Settings): boolean {
+export function copiesData({ transfer = 'copy' }: RunOptions): boolean {
   return transfer.startsWith('copy');
 }

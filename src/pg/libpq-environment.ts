@@ -31,8 +31,8 @@ export function findPassword(hosts: string[], port: number, database: string, us
   const entries = lines.map((line) => PASSWORD_LINE.exec(line)?.slice(1) ?? []);
   const unescaped = (field: string | undefined): string | undefined => field?.replace(/\\(.)/g, '$1');
   const passwords = hosts.map((host) => {
-    const wanted = [host, String(port), database, user];
-    return entries.find((fields) => wanted.every((value, at) => fields[at] === '*' || unescaped(fields[at]) === value));
+    const sought = [host, String(port), database, user];
+    return entries.find((fields) => sought.every((value, at) => fields[at] === '*' || unescaped(fields[at]) === value));
   });
   return unescaped(passwords.find(Boolean)?.[4]);
 }

@@ -33,7 +33,7 @@ export async function runPhases(upgrade: Upgrade, ledger: Ledger): Promise<FixSc
   upgrade.runtime.signal.throwIfAborted();
   for (const entry of ledger.entries) entry.isFinished = true;
   // The scripts also mend what was found on the twin.
-  return upgrade.settings.fixDir && rehearsal.inventory ? planAndProveFixes(upgrade, ledger) : real.fixes;
+  return upgrade.runOptions.fixDir && rehearsal.inventory ? planAndProveFixes(upgrade, ledger) : real.fixes;
 }
 
 /** The real clusters' part of a run. */
@@ -67,14 +67,14 @@ class RealClusters {
   /** Scans them, stops them, and runs the steps for stopped clusters. Returns the seconds that it took. */
   async examine(): Promise<number> {
     const { upgrade, ledger } = this;
-    const { settings, runtime } = upgrade;
+    const { runOptions, runtime } = upgrade;
     const startedAt = performance.now();
     if (ledger.with(...ONLINE_STEPS).length > 0 || !upgrade.new) {
       await this.withServers(async (servers) => {
         await scan(servers, ledger);
-        if (!settings.fixDir || ledger.of('rehearsal')) return;
+        if (!runOptions.fixDir || ledger.of('rehearsal')) return;
         ledger.settle(upgrade);
-        this.fixes = await planFixes(servers, unwaivedDrafts(ledger, settings.waivers));
+        this.fixes = await planFixes(servers, unwaivedDrafts(ledger, runOptions.waivers));
       });
     }
     runtime.signal.throwIfAborted();

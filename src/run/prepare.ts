@@ -6,7 +6,7 @@ import { type Installation, inspectInstallation, missingPrograms } from '../clus
 import { compareVersions } from '../cluster/version.js';
 import { problemsOf, UsageError } from '../errors.js';
 import type { Upgrade } from '../model/context.js';
-import type { Settings } from '../model/run-options.js';
+import type { RunOptions } from '../model/run-options.js';
 import { toolFlags } from '../model/tool-flags.js';
 import { lockCluster } from '../system/lock.js';
 import { FILE_NAMES, findFile, findProgram, type ProgramRole } from '../system/names.js';
@@ -18,21 +18,21 @@ const OLDEST_MAJOR = 12;
 
 /** Finds the installations and clusters, claims them and reads their state. It starts no server. */
 export async function prepare(
-  settings: Settings,
+  runOptions: RunOptions,
   runtime: Runtime,
   onLock: (release: () => void) => void,
 ): Promise<Upgrade> {
-  refuse([...unsafePaths(settings), ...absentPrograms(settings), ...occupiedTarget(settings)]);
+  refuse([...unsafePaths(runOptions), ...absentPrograms(runOptions), ...occupiedTarget(runOptions)]);
   const [oldInstallation, newInstallation] = await both(
-    inspectInstallation(runtime, settings.old.bindir),
-    inspectInstallation(runtime, settings.new.bindir),
+    inspectInstallation(runtime, runOptions.old.bindir),
+    inspectInstallation(runtime, runOptions.new.bindir),
   );
   const [oldFiles, newFiles] = await both(
-    locateCluster(runtime, settings.old, oldInstallation),
-    settings.initNew ? Promise.resolve(undefined) : locateCluster(runtime, settings.new, newInstallation),
+    locateCluster(runtime, runOptions.old, oldInstallation),
+    runOptions.initNew ? Promise.resolve(undefined) : locateCluster(runtime, runOptions.new, newInstallation),
   );
   refuse(wrongPairing(oldFiles, newFiles, newInstallation));
-  refuse(await unknownToolFlags(runtime, settings, newInstallation));
+  refuse(await unknownToolFlags(runtime, runOptions, newInstallation));
   const dataDirs = [oldFiles.dataDir, ...(newFiles ? [newFiles.dataDir] : [])];
   for (const dataDir of dataDirs) onLock(await lockCluster(dataDir));
   await tidyAfterKilledRuns(runtime, dataDirs);
@@ -41,15 +41,15 @@ export async function prepare(
     Promise.resolve(newFiles && inspectCluster(runtime, newFiles)),
   );
   refuse(alreadyUpgraded(old, target));
-  refuse([...wrongCatalogs(old, target), ...wrongRunningState(settings, old, target)]);
+  refuse([...wrongCatalogs(old, target), ...wrongRunningState(runOptions, old, target)]);
   runtime.workspace.record({ dataDirs, originals: Object.fromEntries([old, target].flatMap(lastOptionsOf)) });
   return {
-    settings,
+    runOptions,
     runtime,
     old,
     new: target,
     newInstallation,
-    newDataDir: target?.dataDir ?? settings.new.configDir,
+    newDataDir: target?.dataDir ?? runOptions.new.configDir,
   };
 }
 
@@ -64,7 +64,7 @@ async function both<Old, New>(oldSide: Promise<Old>, newSide: Promise<New>): Pro
   return Promise.all([oldSide, newSide]);
 }
 
-function unsafePaths({ old, new: target }: Settings): string[] {
+function unsafePaths({ old, new: target }: RunOptions): string[] {
   return [old.bindir, old.configDir, target.bindir, target.configDir]
     .filter((path) => /[$`"\\\n]/.test(path))
     .map(
@@ -73,7 +73,7 @@ function unsafePaths({ old, new: target }: Settings): string[] {
     );
 }
 
-function absentPrograms({ old, new: target, selected, initNew }: Settings): string[] {
+function absentPrograms({ old, new: target, selected, initNew }: RunOptions): string[] {
   const always: ProgramRole[] = ['server', 'controldata'];
   const ifSelected = (id: string, ...roles: ProgramRole[]): ProgramRole[] => (selected.includes(id) ? roles : []);
   const oldRoles = [...always, ...ifSelected('upgrade-tool', 'ctl'), ...ifSelected('rehearsal', 'ctl')];
@@ -95,8 +95,12 @@ function absentPrograms({ old, new: target, selected, initNew }: Settings): stri
   ];
 }
 
-async function unknownToolFlags(runtime: Runtime, settings: Settings, installation: Installation): Promise<string[]> {
-  const given = toolFlags(settings).map((flag) => flag.replace(/=.*/, ''));
+async function unknownToolFlags(
+  runtime: Runtime,
+  runOptions: RunOptions,
+  installation: Installation,
+): Promise<string[]> {
+  const given = toolFlags(runOptions).map((flag) => flag.replace(/=.*/, ''));
   const tool = findProgram(installation.bindir, 'upgrade');
   if (!tool || given.length === 0) return [];
   const known = await toolFlagsOf(runtime, installation);
@@ -108,7 +112,7 @@ async function unknownToolFlags(runtime: Runtime, settings: Settings, installati
     });
 }
 
-function occupiedTarget({ initNew, new: { configDir } }: Settings): string[] {
+function occupiedTarget({ initNew, new: { configDir } }: RunOptions): string[] {
   if (!initNew || !existsSync(configDir) || readdirSync(configDir).length === 0) return [];
   const next = findFile(configDir, 'version')
     ? 'Drop --init-new to check against that cluster'
@@ -165,7 +169,7 @@ function alreadyUpgraded(old: Cluster, target: Cluster | undefined): string[] {
   ];
 }
 
-function wrongRunningState({ live }: Settings, old: Cluster, target: Cluster | undefined): string[] {
+function wrongRunningState({ live }: RunOptions, old: Cluster, target: Cluster | undefined): string[] {
   const running = ({ name, dataDir, pidFile }: Cluster): string =>
     `The ${name} cluster in ${dataDir} is running (pid ${pidFile?.pid}), and was left alone.`;
   return [

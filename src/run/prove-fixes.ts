@@ -31,7 +31,7 @@ interface Proof {
 /** Writes the scripts. If the run had a twin and they mend anything, it tries them on another and marks the findings. */
 export async function planAndProveFixes(upgrade: Upgrade, ledger: Ledger): Promise<FixScripts> {
   const rehearsal = ledger.entries.find(({ check, skipped }) => check.id === 'rehearsal' && !skipped);
-  const drafts = unwaivedDrafts(ledger, upgrade.settings.waivers);
+  const drafts = unwaivedDrafts(ledger, upgrade.runOptions.waivers);
   let sections: Section[] = [];
   let inventory: Inventory | undefined;
   await withServers(upgrade, async (servers) => {

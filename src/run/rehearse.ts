@@ -28,7 +28,7 @@ export class Rehearsal {
     private readonly ledger: Ledger,
   ) {
     this.entry = ledger.of('rehearsal');
-    if (!this.entry) this.giveUp(new NoTwinError(whyNotSelected(real.settings)));
+    if (!this.entry) this.giveUp(new NoTwinError(whyNotSelected(real.runOptions)));
   }
 
   plan(servers: Servers): Promise<void> {
@@ -74,7 +74,9 @@ export class Rehearsal {
     if (!files) return;
     // A check that is cut short cannot take its sample of rows out again.
     const isFitToKeep = !files.runtime.keeper.lost.aborted && !(this.checksHaveBegun && real.runtime.signal.aborted);
-    await (real.settings.keepScratch && isFitToKeep ? keepTwin(files) : removeTwin(files.runtime, files.limits.folder));
+    await (real.runOptions.keepScratch && isFitToKeep
+      ? keepTwin(files)
+      : removeTwin(files.runtime, files.limits.folder));
   }
 
   giveUp(error: unknown): void {
@@ -88,7 +90,7 @@ export class Rehearsal {
         ? `the upgrade of the twin was stopped: ${cause}. The real one may hang too`
         : `no twin could be used: ${cause}`;
     if (this.entry) this.entry.skipped = reason;
-    if (this.real.settings.insistsOnTwin || this.checksHaveBegun || (this.files && !isExpected))
+    if (this.real.runOptions.insistsOnTwin || this.checksHaveBegun || (this.files && !isExpected))
       this.entry?.problems.push(reason);
     this.skipTwinSteps(reason);
   }

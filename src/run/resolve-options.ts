@@ -2,10 +2,10 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse as parseShellWords } from 'shell-quote';
 import { CHECK_IDS } from '../checks/index.js';
-import { DEFAULT_PORT, type SideSettings } from '../cluster/side.js';
+import { DEFAULT_PORT, type SideOptions } from '../cluster/side.js';
 import { listSqlFiles } from '../code/application-files.js';
 import { codeOf, messageOf, UsageError } from '../errors.js';
-import type { Settings } from '../model/run-options.js';
+import type { RunOptions } from '../model/run-options.js';
 import type { CheckOptions } from '../options.js';
 import { didYouMean } from '../text.js';
 import { readWaivers } from '../waivers/file.js';
@@ -20,9 +20,9 @@ const SIDE_FLAGS = {
 } as const;
 
 /** Throws one error that lists every wrong option, after those that the caller has already found. */
-export function resolveSettings(raw: RawOptions, earlierProblems: string[] = []): Settings {
+export function resolveOptions(raw: RawOptions, earlierProblems: string[] = []): RunOptions {
   const problems = [...earlierProblems];
-  const settings: Settings = {
+  const runOptions: RunOptions = {
     old: readSide('old', raw, problems),
     new: readSide('new', raw, problems),
     reservePercent: readPercent(raw.reservedSpacePercent, problems),
@@ -49,7 +49,7 @@ export function resolveSettings(raw: RawOptions, earlierProblems: string[] = [])
     fixDir: raw.fixDir ? resolve(raw.fixDir) : undefined,
     timeoutSeconds: readDuration(raw.timeout, problems),
   };
-  if (raw.failOn !== undefined && raw.failOn !== settings.failOn) {
+  if (raw.failOn !== undefined && raw.failOn !== runOptions.failOn) {
     problems.push(`--fail-on takes "error" or "warning", not "${raw.failOn}".`);
   }
   if (![undefined, 'signed', 'unsigned'].includes(raw.setCharSignedness)) {
@@ -57,17 +57,17 @@ export function resolveSettings(raw: RawOptions, earlierProblems: string[] = [])
   }
   if (raw.sqlDatabase !== undefined && !raw.sql?.length)
     problems.push('--sql-database says where the statements of --sql belong: add --sql, or drop it.');
-  if (settings.sqlFiles.length > 0 && !settings.selected.includes('queries'))
+  if (runOptions.sqlFiles.length > 0 && !runOptions.selected.includes('queries'))
     problems.push('--sql is read by the check queries, which --only or --skip leaves out: select it, or drop --sql.');
   if (raw.host && !raw.live) problems.push('--host names a running server: add --live, or drop --host.');
-  if (raw.keepScratch && !settings.selected.includes('rehearsal')) {
+  if (raw.keepScratch && !runOptions.selected.includes('rehearsal')) {
     problems.push('--keep-scratch keeps the twin of a rehearsal, and this run makes none: add --rehearse, or drop it.');
   }
   if (problems.length > 0) throw new UsageError(...problems);
-  return settings;
+  return runOptions;
 }
 
-function readSide(name: 'old' | 'new', raw: RawOptions, problems: string[]): SideSettings {
+function readSide(name: 'old' | 'new', raw: RawOptions, problems: string[]): SideOptions {
   const flags = SIDE_FLAGS[name];
   const folder = (role: 'bindir' | 'datadir', given: string | undefined, variable: string): string => {
     const option = `${flags[role]}/--${name}-${role}`;
@@ -111,7 +111,7 @@ function readInteger(option: string, given: unknown, most: number, problems: str
 function readTransfer(
   { link, clone, copy, copyFileRange, swap }: RawOptions,
   problems: string[],
-): Settings['transfer'] {
+): RunOptions['transfer'] {
   const modes = [
     link && 'link',
     clone && 'clone',

@@ -3,7 +3,7 @@ import { CHECKS } from '../checks/index.js';
 import type { Installation } from '../cluster/installation.js';
 import { unique } from '../collections.js';
 import type { Upgrade } from '../model/context.js';
-import type { Settings } from '../model/run-options.js';
+import type { RunOptions } from '../model/run-options.js';
 import type { CheckResult, ClusterSummary, Finding, Report } from '../report/types.js';
 import { isOpen, statusOf, verdictOf } from '../report/verdict.js';
 import { maskPasswords } from '../text.js';
@@ -31,8 +31,8 @@ export function emptyReport(problems: string[], startedAt = new Date()): Report 
 }
 
 export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[], startedAt: Date): Report {
-  const { settings, old } = upgrade;
-  const waivers = new Waivers(settings.waivers, startedAt);
+  const { runOptions, old } = upgrade;
+  const waivers = new Waivers(runOptions.waivers, startedAt);
   const rehearsal = ledger.of('rehearsal');
   const proved = rehearsal?.proved ?? false;
   const ran = ledger.entries.map((entry) => ({
@@ -49,12 +49,12 @@ export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[]
       return resultOf(
         own,
         confirmed.filter(({ confirmedBy }) => confirmedBy?.includes(id)),
-        settings,
+        runOptions,
       );
     return {
       id,
       status: 'skipped',
-      summary: id === 'rehearsal' ? `skipped: ${whyNotSelected(settings)}` : 'skipped',
+      summary: id === 'rehearsal' ? `skipped: ${whyNotSelected(runOptions)}` : 'skipped',
       findings: [],
       problems: [],
     };
@@ -76,10 +76,10 @@ export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[]
     initdbCommand: upgrade.initdbCommand,
     rehearsed: checks.some(({ downtime }) => downtime !== undefined),
     proved,
-    notRehearsedBecause: rehearsal ? (rehearsal.skipped ?? rehearsal.unprovedBecause) : whyNotSelected(settings),
+    notRehearsedBecause: rehearsal ? (rehearsal.skipped ?? rehearsal.unprovedBecause) : whyNotSelected(runOptions),
     sealed: rehearsal?.sealing?.isSealed,
     sealRemark: rehearsal?.sealing?.remark,
-    failOn: settings.failOn,
+    failOn: runOptions.failOn,
     ...waivers.outcome(checks),
     checks,
   };
@@ -88,7 +88,7 @@ export function buildReport(upgrade: Upgrade, ledger: Ledger, problems: string[]
 function resultOf(
   { entry, findings, hasUnseen }: { entry: Entry; findings: Finding[]; hasUnseen: boolean },
   confirmed: Finding[],
-  { failOn }: Settings,
+  { failOn }: RunOptions,
 ): CheckResult {
   const { check, fileSystems, downtime, rehearsalSeconds } = entry;
   const problems = unique([

@@ -4,7 +4,7 @@ import { areSamePrograms } from '../cluster/installation.js';
 import { messageOf, problemsOf, UsageError } from '../errors.js';
 import type { FixScripts } from '../fixes/plan.js';
 import type { Upgrade } from '../model/context.js';
-import type { Settings } from '../model/run-options.js';
+import type { RunOptions } from '../model/run-options.js';
 import type { CheckOptions } from '../options.js';
 import type { Report } from '../report/types.js';
 import type { Runtime } from '../system/runtime.js';
@@ -26,9 +26,9 @@ export interface Hooks extends Pick<CheckOptions, 'signal' | 'onProgress'> {
 }
 
 /** One whole run, as the user that this process is. Whatever happens, it cleans up and returns a report. */
-export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunResult> {
+export async function runCheck(runOptions: RunOptions, hooks: Hooks): Promise<RunResult> {
   const startedAt = new Date();
-  const { signal, release } = boundedSignal(settings.timeoutSeconds, hooks.signal);
+  const { signal, release } = boundedSignal(runOptions.timeoutSeconds, hooks.signal);
   const releases = [release];
   const problems: string[] = [];
   const result: Partial<RunResult> = {};
@@ -41,7 +41,7 @@ export async function runCheck(settings: Settings, hooks: Hooks): Promise<RunRes
     workspace.record({});
     hooks.onMarker?.(workspace.marker);
     const runtime: Runtime = { signal, workspace, progress: (event) => hooks.onProgress?.(event) };
-    const upgrade = await prepare(settings, runtime, (unlock) => releases.push(unlock));
+    const upgrade = await prepare(runOptions, runtime, (unlock) => releases.push(unlock));
     problems.push(...[upgrade.old.installation, upgrade.newInstallation].flatMap(({ doubt }) => doubt ?? []));
     begun = { upgrade, ledger: ledgerFor(upgrade) };
     result.fixes = await runPhases(upgrade, begun.ledger);
@@ -64,7 +64,7 @@ function ledgerFor(upgrade: Upgrade): Ledger {
   return new Ledger(
     CHECKS.filter(
       (check) =>
-        upgrade.settings.selected.includes(check.id) ||
+        upgrade.runOptions.selected.includes(check.id) ||
         (check === clusterState &&
           (!isReady(upgrade) || areSamePrograms(upgrade.old.installation, upgrade.newInstallation))),
     ),

@@ -46,7 +46,7 @@ function allInspectors(database: Database): Promise<CodeInspector[]> {
 async function scanDatabase(servers: Servers, info: DatabaseInfo, entries: Entry[]): Promise<Result[]> {
   try {
     const results = await withDatabase(servers, info, {}, async (database) => {
-      const isLarge = !servers.settings.live && (await censusOf(database)).routines > MANY_ROUTINES;
+      const isLarge = !servers.runOptions.live && (await censusOf(database)).routines > MANY_ROUTINES;
       if (!isLarge) return runDatabaseSteps(database, entries);
       // We read code while the server works on the catalog queries.
       return withDatabase(servers, info, {}, ({ session }) =>

@@ -13,13 +13,15 @@ import { temporaryRoot } from '../system/workspace.js';
 
 /** Brings both servers up together, and stops whatever it started however `use` ends. */
 export async function withServers(upgrade: Upgrade, use: (servers: Servers) => Promise<void>): Promise<void> {
-  const { runtime, settings, old } = upgrade;
+  const { runtime, runOptions, old } = upgrade;
   runtime.progress({ type: 'step', message: 'starting the servers' });
-  const openingOld = old.isRunning ? openLive(runtime, old, settings) : openPrivately(runtime, old, settings.username);
+  const openingOld = old.isRunning
+    ? openLive(runtime, old, runOptions)
+    : openPrivately(runtime, old, runOptions.username);
   const target = upgrade.new
     ? Promise.resolve(upgrade.new)
     : openingOld.then((server) => createTarget(upgrade, server));
-  const openingNew = target.then((cluster) => openPrivately(runtime, cluster, settings.username));
+  const openingNew = target.then((cluster) => openPrivately(runtime, cluster, runOptions.username));
   try {
     const [oldServer, newServer, cluster] = await allFinished([openingOld, openingNew, target]);
     // A template that LightDB ships closed is like template0, and whether it may be closed is its upgrade tool's to say.
@@ -34,15 +36,15 @@ export async function withServers(upgrade: Upgrade, use: (servers: Servers) => P
 
 /** --init-new: a throwaway cluster that matches the old one takes the place of the new. */
 async function createTarget(upgrade: Upgrade, oldServer: Server): Promise<Cluster> {
-  const { runtime, settings, newInstallation: installation } = upgrade;
+  const { runtime, runOptions, newInstallation: installation } = upgrade;
   runtime.progress({ type: 'step', message: 'making a throwaway new cluster' });
-  const folder = runtime.workspace.outsideFolder(settings.scratchDir ?? temporaryRoot(), 'lt_upgrade_check-new-');
-  const kept = withKeeper(runtime, { folder, noSeal: settings.noSeal });
+  const folder = runtime.workspace.outsideFolder(runOptions.scratchDir ?? temporaryRoot(), 'lt_upgrade_check-new-');
+  const kept = withKeeper(runtime, { folder, noSeal: runOptions.noSeal });
   const traits = await readClusterTraits(oldServer.session, upgrade.old.control);
   upgrade.initdbCommand = await adviseInitdb(upgrade, oldServer);
   const dataDir = join(folder, 'data');
   await createThrowawayCluster(kept, installation, traits, dataDir);
   const { keeper } = kept;
-  upgrade.new = await inspectCluster(kept, { ...settings.new, installation, dataDir, configDir: dataDir, keeper });
+  upgrade.new = await inspectCluster(kept, { ...runOptions.new, installation, dataDir, configDir: dataDir, keeper });
   return upgrade.new;
 }

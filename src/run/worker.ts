@@ -3,7 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync } from 'node:fs';
 import { openSqlFiles } from '../code/application-files.js';
 import { messageOf } from '../errors.js';
-import type { Settings } from '../model/run-options.js';
+import type { RunOptions } from '../model/run-options.js';
 import type { ProgressEvent } from '../options.js';
 import { becomeUser, isRoot, ownerOf } from '../system/owner.js';
 import { runAsOwner } from './as-owner.js';
@@ -20,7 +20,7 @@ const ASK_EVERY_MS = 250;
 const BUSY_LIMIT_MS = 5000;
 
 type Tidying = { marker: string; configDir: string };
-type ToWorker = { settings: Settings } | { abort: string } | { tidy: Tidying };
+type ToWorker = { runOptions: RunOptions } | { abort: string } | { tidy: Tidying };
 type FromWorker =
   | { event: ProgressEvent }
   | { marker: string }
@@ -33,10 +33,10 @@ type FromWorker =
  * For a process that must stay root: a library's host, or a command that has root's files to write. And for a run with
  * a time-out, since no timer fires in a process that is busy.
  */
-export async function runInWorker(script: string, settings: Settings, hooks: Hooks): Promise<RunResult> {
+export async function runInWorker(script: string, runOptions: RunOptions, hooks: Hooks): Promise<RunResult> {
   const startedAt = new Date();
   // A pipe such as /dev/stdin is ours alone, so the worker gets it open.
-  const pipes = openSqlFiles(settings.sqlFiles.filter(({ path }) => /^\/(dev\/(stdin|fd)|proc\/self)\b/.test(path)));
+  const pipes = openSqlFiles(runOptions.sqlFiles.filter(({ path }) => /^\/(dev\/(stdin|fd)|proc\/self)\b/.test(path)));
   const worker = startWorker(
     script,
     pipes.map(({ descriptor }) => descriptor),
@@ -45,9 +45,9 @@ export async function runInWorker(script: string, settings: Settings, hooks: Hoo
     closeSync(pipe.descriptor as number);
     pipe.descriptor = FIRST_FREE_DESCRIPTOR + at;
   }
-  const sqlFiles = settings.sqlFiles.map((file) => pipes.find(({ path }) => path === file.path) ?? file);
-  tell(worker, { settings: { ...settings, sqlFiles } });
-  const { signal, release } = boundedSignal(settings.timeoutSeconds, hooks.signal);
+  const sqlFiles = runOptions.sqlFiles.map((file) => pipes.find(({ path }) => path === file.path) ?? file);
+  tell(worker, { runOptions: { ...runOptions, sqlFiles } });
+  const { signal, release } = boundedSignal(runOptions.timeoutSeconds, hooks.signal);
   const stopInsisting = insistOnAbort(worker, signal);
   const { result, failure, marker } = await outcomeOf(worker, hooks);
   const problem = worker.killed
@@ -56,7 +56,7 @@ export async function runInWorker(script: string, settings: Settings, hooks: Hoo
   stopInsisting();
   release();
   if (result) return result;
-  const left = marker ? await tidyInWorker(script, { marker, configDir: settings.old.configDir }) : [];
+  const left = marker ? await tidyInWorker(script, { marker, configDir: runOptions.old.configDir }) : [];
   return { report: emptyReport([problem, ...left], startedAt) };
 }
 
@@ -156,7 +156,7 @@ export function serveAsWorker(controller: AbortController): void {
       controller.abort(new Error(message.abort));
       return send({ isStopping: true });
     }
-    const result = await runAsOwner(message.settings, {
+    const result = await runAsOwner(message.runOptions, {
       signal: controller.signal,
       onProgress: (event) => void send({ event }),
       onMarker: (marker) => void send({ marker }),

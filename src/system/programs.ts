@@ -1,4 +1,4 @@
-import { maskPasswords, showCommand } from '../text.js';
+import { maskPasswords, shellLine } from '../text.js';
 import { type Child, type Launch, type OnOutput, spawnChild } from './child.js';
 import { RUN_MARKER } from './processes.js';
 import type { Runtime } from './runtime.js';
@@ -18,7 +18,7 @@ export function launch({ signal, workspace, keeper }: Runtime, command: Launch, 
 }
 
 export function reportCommand(runtime: Runtime, { file, args }: Launch, startedAt: number): void {
-  const message = maskPasswords(showCommand([file, ...args]));
+  const message = maskPasswords(shellLine([file, ...args]));
   runtime.progress({ type: 'command', message, seconds: (performance.now() - startedAt) / 1000 });
 }
 

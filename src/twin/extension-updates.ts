@@ -61,7 +61,7 @@ const UNTIE = `
 
 const TIME_LIMIT = { statement_timeout: '2min' };
 const DEPENDENT_OBJECTS_STILL_EXIST = '2BP01';
-/** What reading an index or a long value gives where its file is empty. */
+/** What reading an index or a TOAST value gives where its file is empty. */
 const DATA_CORRUPTED = 'XX001';
 
 export interface Update {

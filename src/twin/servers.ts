@@ -13,11 +13,11 @@ export async function withTwinServers<Result>(
   use: (servers: TwinServers) => Promise<Result>,
   toRestore = false,
 ): Promise<Result> {
-  const { runtime, settings } = twin;
+  const { runtime, runOptions } = twin;
   const target: Cluster = { ...twin.new, optionWords: [...twin.new.optionWords, ...(toRestore ? ['-b'] : [])] };
   const openings = [
-    openPrivately(runtime, twin.old, settings.username),
-    openPrivately(runtime, target, settings.username),
+    openPrivately(runtime, twin.old, runOptions.username),
+    openPrivately(runtime, target, runOptions.username),
   ] as const;
   try {
     const [oldServer, newServer] = await allFinished(openings);

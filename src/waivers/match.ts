@@ -31,8 +31,8 @@ export function fitsCause(pattern: CausePattern, check: string, finding: Candida
     (pattern.kind ?? kind) === kind &&
     (pattern.severity ?? severity) === severity &&
     PATTERN_FIELDS.every((field) => {
-      const [wanted, text] = [pattern[field], finding[field]];
-      return wanted === undefined || (text !== undefined && fitsPattern(text, wanted));
+      const [sought, text] = [pattern[field], finding[field]];
+      return sought === undefined || (text !== undefined && fitsPattern(text, sought));
     })
   );
 }

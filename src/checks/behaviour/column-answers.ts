@@ -26,7 +26,7 @@ export async function compareColumns(
     const changes: [Change, User[]][] = [];
     for (const { topic, expressions, source, users } of uses) {
       for (const column of await findColumns(reader, NAMED, [source?.column, source?.tables])) {
-        // A long value is in a file that the twin does not have.
+        // A TOAST value is in a file that the twin does not have.
         const short = `case when pg_column_size(${column.column}) < ${SHORT_VALUE_BYTES} then ${column.column} end`;
         const values = await samples.valuesOf(reader, column, short);
         const typed = expressions.map((text) => text.replaceAll(COLUMN_VALUE, `(value::${column.typeName})`));

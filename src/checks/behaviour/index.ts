@@ -17,7 +17,7 @@ import { ALL_CLEAR, DESCRIPTION, judgeOnTwin, judgeWithoutTwin } from './judge.j
 import { Notes } from './notes.js';
 import { noteStoredExpressions } from './stored-expressions.js';
 import { findBoundColumns } from './stored-values.js';
-import { findOddities } from './undumped-states.js';
+import { findUndumpedStates } from './undumped-states.js';
 
 export const behaviour: Check = {
   id: 'behaviour',
@@ -88,11 +88,11 @@ async function noteForTwin(database: Database, all: Notes): Promise<void> {
   const notes = all.notesOn(database.name);
   notes.columns = await findBoundColumns(database);
   if (!wantsTwin(database.servers)) return;
-  const [fingerprints, oddities, extensions] = await Promise.all([
+  const [fingerprints, undumpedStates, extensions] = await Promise.all([
     readFingerprints(database.session),
-    findOddities(database),
+    findUndumpedStates(database),
     installedExtensions(database),
   ]);
   const outdatedExtensions = extensions.filter(({ path }) => path).map(({ name }) => name);
-  Object.assign(notes, { fingerprints, oddities, outdatedExtensions });
+  Object.assign(notes, { fingerprints, undumpedStates, outdatedExtensions });
 }

@@ -35,8 +35,8 @@ export const WORDS = [...CODE_CHANGES.flatMap(({ words = [] }) => [...words]), .
 
 const ruledOut = once((_: Servers) => new Set<string>());
 
-export function wantsTwin({ settings }: Pick<Servers, 'settings'>): boolean {
-  return settings.selected.includes('rehearsal');
+export function wantsTwin({ runOptions }: Pick<Servers, 'runOptions'>): boolean {
+  return runOptions.selected.includes('rehearsal');
 }
 
 const changesIn = once(async (database: Database) => [

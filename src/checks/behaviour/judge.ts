@@ -85,7 +85,7 @@ export async function judgeOnTwin(twin: Twin, notes: Notes): Promise<StepResult>
     ? [
         [EDITED_BUILTIN, edits],
         ...(await lostInCluster(servers)),
-        ...(await inEach((info, { oddities }) => lostInDatabase(servers, info, oddities))),
+        ...(await inEach((info, { undumpedStates }) => lostInDatabase(servers, info, undumpedStates))),
       ]
     : [];
   if (!twin.isUpgraded) notes.leftOut.add('what the upgrade drops, since it did not run to its end');

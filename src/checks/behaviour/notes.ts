@@ -4,13 +4,13 @@ import type { CatalogRead } from './catalog-reads.js';
 import type { Change, User, Uses } from './change.js';
 import type { ConstantUse, UsedConstant } from './constant-uses.js';
 import type { Fingerprints } from './edited-builtins.js';
-import type { Oddity } from './undumped-states.js';
+import type { UndumpedState } from './undumped-states.js';
 
 /** What the twin is to be asked about one database. */
 export interface DatabaseNotes {
   constants: Map<string, UsedConstant>;
   fingerprints?: Fingerprints;
-  oddities: Oddity[];
+  undumpedStates: UndumpedState[];
   columns: TableColumn[];
   outdatedExtensions: string[];
 }
@@ -41,7 +41,7 @@ export class Notes {
   notesOn(database: string): DatabaseNotes {
     return getOrAdd(this.databases, database, () => ({
       constants: new Map(),
-      oddities: [],
+      undumpedStates: [],
       columns: [],
       outdatedExtensions: [],
     }));

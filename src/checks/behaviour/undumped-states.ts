@@ -9,7 +9,7 @@ import { type Session, withSession } from '../../pg/session.js';
 import { OWN_ROLE_PREFIX } from '../../twin/lab/owner-login.js';
 import type { Change, User } from './change.js';
 
-export interface Oddity {
+export interface UndumpedState {
   state: keyof typeof LOSSES;
   objectType: string;
   object: string;
@@ -89,24 +89,28 @@ const IN_CLUSTER = `
   union all select 'shared-builtin', 'database', concat('template0 (', split_part(entry, '=', 1), ')')
     from pg_db_role_setting, unnest(setconfig) entry where setdatabase = (select oid from pg_database where datname = 'template0')`;
 
-export async function findOddities(database: Database): Promise<Oddity[]> {
+export async function findUndumpedStates(database: Database): Promise<UndumpedState[]> {
   const census = await censusOf(database);
   const isEmpty = census.mostTables === 0 && census.routines === 0 && !census.has('pg_extension');
-  return isEmpty ? [] : database.session.rows<Oddity>(unionOf(census, IN_DATABASE));
+  return isEmpty ? [] : database.session.rows<UndumpedState>(unionOf(census, IN_DATABASE));
 }
 
-function lostAmong(before: Oddity[], after: Oddity[], database?: string): [Change, User[]][] {
+function lostAmong(before: UndumpedState[], after: UndumpedState[], database?: string): [Change, User[]][] {
   // Each server quotes other words.
-  const key = ({ state, object }: Oddity): string => `${state} ${object.replaceAll('"', '')}`;
+  const key = ({ state, object }: UndumpedState): string => `${state} ${object.replaceAll('"', '')}`;
   const kept = new Set(after.map(key));
   return before
-    .filter((oddity) => !kept.has(key(oddity)))
+    .filter((each) => !kept.has(key(each)))
     .map(({ state, ...named }) => [{ id: state, ...LOSSES[state] }, [{ database, ...named }]]);
 }
 
-export async function lostInDatabase(twin: Servers, info: DatabaseInfo, before: Oddity[]): Promise<[Change, User[]][]> {
+export async function lostInDatabase(
+  twin: Servers,
+  info: DatabaseInfo,
+  before: UndumpedState[],
+): Promise<[Change, User[]][]> {
   if (before.length === 0) return [];
-  const read = (session: Session): Promise<Oddity[]> =>
+  const read = (session: Session): Promise<UndumpedState[]> =>
     session.rows(IN_DATABASE.map(([, sql]) => sql).join(' union all '));
   return lostAmong(
     before,
@@ -116,5 +120,5 @@ export async function lostInDatabase(twin: Servers, info: DatabaseInfo, before: 
 }
 
 export async function lostInCluster(twin: Servers): Promise<[Change, User[]][]> {
-  return lostAmong(...(await onBoth(serversOf(twin), ({ session }) => session.rows<Oddity>(IN_CLUSTER))));
+  return lostAmong(...(await onBoth(serversOf(twin), ({ session }) => session.rows<UndumpedState>(IN_CLUSTER))));
 }

@@ -23,7 +23,7 @@ export async function judgeReplicationSettings(servers: Servers): Promise<Draft[
   const { slots, subscriptions } = await replicationState(servers.oldServer);
   const logical = slots.filter(({ isLogical }) => isLogical);
   const findings: Draft[] = [];
-  const demand = async (name: string, isEnough: (value: string) => boolean, wanted: string): Promise<void> => {
+  const demand = async (name: string, isEnough: (value: string) => boolean, required: string): Promise<void> => {
     const value = await currentValue(servers.newServer, name);
     if (value === undefined || isEnough(value)) return;
     const cause = `It is ${value} on the new cluster, too low for the old cluster's logical replication`;
@@ -33,7 +33,7 @@ export async function judgeReplicationSettings(servers: Servers): Promise<Draft[
         'setting',
         name,
         cause,
-        `set it to ${wanted} in the new cluster's configuration, or with -O.`,
+        `set it to ${required} in the new cluster's configuration, or with -O.`,
       ),
     );
   };
@@ -65,7 +65,7 @@ export async function judgeReplicationState({ name, session, servers }: Database
   if (!keepsLogicalReplication(servers)) return [];
   const findings: Draft[] = [];
   // A live slot is always behind, and the function that tells exists in this form only in 17 and 18.
-  const canAsk = !servers.settings.live && majorsOf(servers).from <= 18;
+  const canAsk = !servers.runOptions.live && majorsOf(servers).from <= 18;
   for (const slot of (await replicationState(servers.oldServer)).slots.filter(({ database }) => database === name)) {
     const isBehind = async (): Promise<boolean> =>
       (await session.rows('select where not binary_upgrade_logical_slot_has_caught_up($1)', [slot.name])).length > 0;

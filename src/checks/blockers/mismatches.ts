@@ -69,7 +69,7 @@ export async function judgeMismatches(servers: Servers): Promise<Draft[]> {
   return [
     ...describeMismatches(byInitdb, `move the new cluster's folder aside, and make the new cluster again: ${initdb}`),
     ...describeMismatches(byBuild, 'use a build of the new server that was configured like the old one.'),
-    ...wrongUpgradeUser(upgradeUser(servers.settings.username), before.installUser),
+    ...wrongUpgradeUser(upgradeUser(servers.runOptions.username), before.installUser),
   ];
 }
 

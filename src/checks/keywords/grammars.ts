@@ -45,7 +45,7 @@ export function grammarOfMode(servers: Servers, mode: string, oldSession: Sessio
       newKeywords,
       changes,
       newSession,
-      sought: new Set((servers.settings.strict ? newKeywords : changes).keys()),
+      sought: new Set((servers.runOptions.strict ? newKeywords : changes).keys()),
       oldAnswers: new AnswerCache(),
       newParses: (text) => newAnswers.get(text, () => newSession.parses(text)),
     };

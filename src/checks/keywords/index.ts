@@ -69,7 +69,7 @@ export const keywords: Check = {
       async afterScan(servers) {
         const grammars = await closeGrammars(servers);
         const changed = new Set(grammars.flatMap(({ changes }) => [...changes.keys()]));
-        const { strict, allowedKeywords } = servers.settings;
+        const { strict, allowedKeywords } = servers.runOptions;
         const version = newVersionOf(servers);
         const summary = [
           `${count(changed.size, 'word is', 'words are')} new or more reserved in ${version}`,
@@ -92,7 +92,7 @@ function judgeNames(
   names: KeywordName[],
   database?: string,
 ): Draft[] {
-  const { strict, allowedKeywords } = servers.settings;
+  const { strict, allowedKeywords } = servers.runOptions;
   const findings = names.flatMap((entry) => {
     const keyword = grammar.newKeywords.get(entry.name);
     if (!keyword || entry.named.extension || allowedKeywords.includes(entry.name)) return [];
@@ -111,7 +111,7 @@ function describeUses(
   code: Code,
   uses: WordUse[],
 ): Draft[] {
-  const { strict, allowedKeywords } = servers.settings;
+  const { strict, allowedKeywords } = servers.runOptions;
   const version = newVersionOf(servers);
   const found = [
     ...groupBy(

@@ -14,10 +14,10 @@ const STOCK_PREFIX = '%m [%p] ';
 
 /** Fills the collection from every source, and returns what could not be read. */
 export async function gather(servers: Servers, sources: OwnSources, collection: Collection): Promise<string[]> {
-  const { settings, runtime, databases } = servers;
-  const problems = await readFiles(settings.sqlFiles, {
+  const { runOptions, runtime, databases } = servers;
+  const problems = await readFiles(runOptions.sqlFiles, {
     collection,
-    ...(await serverFacts(servers, settings.sqlFiles.length > 0 ? await logLinePrefix(servers) : STOCK_PREFIX)),
+    ...(await serverFacts(servers, runOptions.sqlFiles.length > 0 ? await logLinePrefix(servers) : STOCK_PREFIX)),
     usualDatabase: usualDatabaseOf(servers),
     signal: runtime.signal,
     onFile: (path) => runtime.progress({ type: 'step', message: `reading ${path}` }),
@@ -57,7 +57,7 @@ async function logLinePrefix({ old, oldServer }: Servers): Promise<string> {
   return given?.value ?? (await configuredValue(oldServer, name)) ?? STOCK_PREFIX;
 }
 
-function usualDatabaseOf({ settings, databases, old, oldServer }: Servers): () => string {
+function usualDatabaseOf({ runOptions, databases, old, oldServer }: Servers): () => string {
   const open = databases.filter(isScannable);
   const own = open
     .filter(
@@ -69,7 +69,7 @@ function usualDatabaseOf({ settings, databases, old, oldServer }: Servers): () =
     .map(({ name }) => name);
   const choices =
     (own.length > 0 ? own : [oldServer.homeDatabase]).slice(0, 8).join(', ') + (own.length > 8 ? ', ...' : '');
-  const given = settings.sqlDatabase;
+  const given = runOptions.sqlDatabase;
   if (given !== undefined && !open.some(({ name }) => name === given))
     throw new Error(
       `--sql-database: the old cluster has no database "${given}" that takes connections; name one of ${choices}`,

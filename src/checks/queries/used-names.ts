@@ -15,9 +15,9 @@ const BEFORE_A_USE = wordSet(`select distinct where and or not on by set case wh
 const OWN_GRAMMAR = /^(xml[a-z]+|json_table|search|cycle)$/;
 const BUILT_IN_NAMES = /^(excluded|old|new|pg_temp|column\d+|f\d+|\?column\?)$/;
 
-const MISSING_TABLES = `select wanted as name from unnest($1::text[]) wanted
-  where not exists (select from pg_class where relname = wanted::name)`;
-const MISSING_NAMES = `select wanted as name from unnest($1::text[]) wanted where wanted::name in (
+const MISSING_TABLES = `select sought as name from unnest($1::text[]) sought
+  where not exists (select from pg_class where relname = sought::name)`;
+const MISSING_NAMES = `select sought as name from unnest($1::text[]) sought where sought::name in (
   select unnest($1::text[])::name
   except (select word::name from pg_get_keywords() union all select current_database()
           union all select nspname from pg_namespace union all select relname from pg_class
@@ -49,11 +49,11 @@ export async function rejectForMissingNames(
     ['names', MISSING_NAMES],
   ] as const) {
     // One name that the database's encoding lacks would fail the query for all.
-    const wanted = unique(needs.flatMap((need) => need[what])).filter(
+    const sought = unique(needs.flatMap((need) => need[what])).filter(
       (name) => encoding === 'UTF8' || /^[ -~]*$/.test(name),
     );
-    if (wanted.length === 0) continue;
-    const missing = new Set((await session.rows<{ name: string }>(sql, [wanted])).map(({ name }) => name));
+    if (sought.length === 0) continue;
+    const missing = new Set((await session.rows<{ name: string }>(sql, [sought])).map(({ name }) => name));
     for (const need of needs) if (need[what].some((name) => missing.has(name))) need.form.onOld = 'rejected';
   }
 }

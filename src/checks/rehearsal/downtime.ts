@@ -36,7 +36,7 @@ export async function estimateDowntime({ files, upgrade, sharedSeconds = 0 }: Tr
   const { real, inventory, limits, runtime } = files;
   const areas = await measureCluster(real.old, runtime.signal);
   const bytesPerSecond = await measureWriteSpeed(limits.folder);
-  const jobs = real.settings.jobs ?? 1;
+  const jobs = real.runOptions.jobs ?? 1;
   const cores = availableParallelism();
   const forecast = (given: number, free: number): number =>
     forecastSeconds(inventory, Math.max(1, Math.min(given, free)));

@@ -25,7 +25,7 @@ export const rehearsal: Check = {
     },
 
     async twin({ servers, folder, isUpgraded }) {
-      const { runtime, settings, databases } = servers;
+      const { runtime, runOptions, databases } = servers;
       let routines = 0;
       let done = 0;
       const { results, problems } = await eachDatabase(servers, databases, (info) =>
@@ -47,7 +47,7 @@ export const rehearsal: Check = {
             : 'the upgrade failed on a twin, and its restore was taken on past the errors',
           `${count(routines, 'routine')} compiled there`,
           ...(kept.length === 0 && (!isUpgraded || findings.length > 0) ? ['it ran into what other checks list'] : []),
-          ...(settings.keepScratch ? [`kept in ${folder}`] : []),
+          ...(runOptions.keepScratch ? [`kept in ${folder}`] : []),
         ].join('; ');
       return { findings, problems, summary };
     },
@@ -66,5 +66,5 @@ function judgeFailure(trial: Trial): StepResult {
   const skipped = excuse?.reason ?? (first && blockedReason(files.sealing, `${labelOf(first)}: ${first.subject}`));
   if (skipped === undefined) return { ...own, findings, problems: [...problems, ...(own.problems ?? [])] };
   const leavesTwinUnfit = blocked.length > 0 || problems.length > 0;
-  return { findings, skipped, leavesTwinUnfit, problems: files.settings.insistsOnTwin ? [skipped] : [] };
+  return { findings, skipped, leavesTwinUnfit, problems: files.runOptions.insistsOnTwin ? [skipped] : [] };
 }

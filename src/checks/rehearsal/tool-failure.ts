@@ -41,7 +41,7 @@ export function judgeToolFailure({ upgrade, failures, files, realCheck }: Trial)
   if (realCheck !== 'refused' && !isAtLogin && worksOnRealClusters(upgrade, words, realCheck === 'passed', files.real))
     return { findings: failure(true), excuse: { words, reason: untrueReason(files.sealing.isSealed, words) } };
   if (failures.some(repeatsToolError(upgrade, words))) return { findings: failure(true) };
-  if (isAtLogin && files.lacksWantedRows && /could not read blocks? 0|no rows|function /.test(words)) {
+  if (isAtLogin && files.lacksLoginTables && /could not read blocks? 0|no rows|function /.test(words)) {
     const reason = `a login trigger refused the upgrade tool on the twin, perhaps for want of a table too large to copy: ${words}`;
     return { findings: [], skipped: reason, problems: [reason] };
   }
@@ -58,7 +58,7 @@ export function hasLoginTrigger({ inventory }: Trial['files']): boolean {
  */
 function worksOnRealClusters(upgrade: TwinUpgrade, words: string, wasChecked: boolean, real: Upgrade): boolean {
   if (hasBegun(upgrade) || WRONG_SETTING.test(words)) return false;
-  if (WRONG_LOGIN.test(words) && (!wasChecked || real.old.isRunning || real.settings.initNew)) return false;
+  if (WRONG_LOGIN.test(words) && (!wasChecked || real.old.isRunning || real.runOptions.initNew)) return false;
   const last = lastLinesOf(upgrade);
   return /_(server|start)\.log/.test(last) || (wasChecked && !/_(dump_\d+|utility)\.log/.test(last));
 }

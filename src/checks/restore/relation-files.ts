@@ -45,7 +45,7 @@ export async function judgeRelationFiles(database: Database): Promise<Draft[]> {
   const first = folders.flatMap((folder) => faultsIn(database, folder));
   // On a live server a relation can be dropped or rewritten between the query and the look.
   const second =
-    first.length > 0 && servers.settings.live
+    first.length > 0 && servers.runOptions.live
       ? (await session.rows<Folder>(RELATION_FILES)).flatMap((folder) => faultsIn(database, folder))
       : first;
   const paths = new Set(first.map(({ path }) => path));
@@ -64,7 +64,7 @@ export async function judgeRelationFiles(database: Database): Promise<Draft[]> {
       }),
     ),
   );
-  return [...findings, ...(servers.settings.transfer === 'swap' ? strayFolders(database, folders) : [])];
+  return [...findings, ...(servers.runOptions.transfer === 'swap' ? strayFolders(database, folders) : [])];
 }
 
 type Wording = Pick<Draft, 'kind' | 'message' | 'remedy'>;
@@ -86,7 +86,7 @@ const FORBIDDEN_FILE: Wording = {
   remedy: "give all the relation's files to the cluster's owner, with the right to read and write them.",
 };
 
-function faultsIn({ servers: { old, settings } }: Database, { classId, folder, relations, files }: Folder): Fault[] {
+function faultsIn({ servers: { old, runOptions } }: Database, { classId, folder, relations, files }: Folder): Fault[] {
   if (folder === null) throw new Error('a relation was dropped while its file was being looked for');
   const parent = join(old.dataDir, folder);
   const present = new Set(attempt(() => readdirSync(parent)));
@@ -94,10 +94,10 @@ function faultsIn({ servers: { old, settings } }: Database, { classId, folder, r
   const faults = files
     .filter((file) => !present.has(file))
     .map((file): Fault => ({ classId, objectId: owners.get(file) ?? 0, path: parent + file, isMissing: true }));
-  for (const name of settings.transfer === 'swap' ? [] : present) {
+  for (const name of runOptions.transfer === 'swap' ? [] : present) {
     const [, file = '', fork, segment] = TRANSFERRED_FILE.exec(name) ?? [];
     const objectId = owners.get(file);
-    if (objectId && isForbidden(parent + name, settings.transfer === 'link', Boolean(fork ?? segment)))
+    if (objectId && isForbidden(parent + name, runOptions.transfer === 'link', Boolean(fork ?? segment)))
       faults.push({ classId, objectId, path: parent + name, isMissing: false });
   }
   return uniqueBy(faults, ({ objectId }) => objectId);

@@ -48,7 +48,7 @@ export async function judgeStandbyWaits({
   newServer,
   oldServer,
   databases,
-  settings,
+  runOptions,
 }: Servers): Promise<Draft[]> {
   const lines = await fileSettings(newServer);
   if (
@@ -56,7 +56,7 @@ export async function judgeStandbyWaits({
     realValue(optionWords, lines, 'max_wal_senders') === '0'
   )
     return [];
-  const user = upgradeUser(settings.username);
+  const user = upgradeUser(runOptions.username);
   const waiting: DatabaseInfo[] = [];
   for (const database of databases.filter(isCopied)) {
     const stored = await storedSetting(oldServer, user, database.name, 'synchronous_commit');

@@ -63,10 +63,10 @@ export async function judgeLockout({
   oldServer,
   newServer,
   runtime,
-  settings,
+  runOptions,
   new: target,
 }: Servers): Promise<Draft[]> {
-  const user = upgradeUser(settings.username);
+  const user = upgradeUser(runOptions.username);
   const withMd5 = await oldServer.session.rows(`select from pg_authid where rolname = $1 and rolpassword like 'md5%'`, [
     user,
   ]);

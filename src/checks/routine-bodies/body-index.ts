@@ -3,7 +3,7 @@ import { parametersFor } from '../../catalog/builtins.js';
 import { groupBy } from '../../collections.js';
 import type { BuiltinChanges, Reshaped } from '../../compare/changes.js';
 import { keyAt, type Token } from '../../sql/tokens.js';
-import type { Site } from './rule.js';
+import type { BreakingUse } from './rule.js';
 
 /** The changes between two servers, by the names that code would use. */
 export interface BodyIndex {
@@ -16,7 +16,7 @@ export interface BodyIndex {
   narrowed: Map<string, Reshaped>;
 }
 
-export interface BodyUse extends Site {
+export interface BodyUse extends BreakingUse {
   what: 'function' | 'operator' | 'type' | 'relation' | 'column';
   subject: string;
 }

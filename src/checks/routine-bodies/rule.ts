@@ -7,7 +7,7 @@ import type { Scope, Span } from '../../sql/program.js';
 /** One way in which a routine that restores can fail when it runs. */
 export type BodyRule = CodeRule<Draft>;
 
-export interface Site extends Span {
+export interface BreakingUse extends Span {
   scope?: Scope;
   /** The statement itself is ready for the change. */
   isTolerated?: boolean;
@@ -23,7 +23,11 @@ interface Break extends Pick<Draft, 'kind' | 'subject' | 'remedy'> {
 export const AMBIGUOUS_COLUMN = ['42702'];
 
 /** An error, or a warning where a test of the version or a handler may keep it from happening. */
-export function describeBreak(code: Code, site: Site, { cause, effect, sqlstates, remedy, ...rest }: Break): Draft {
+export function describeBreak(
+  code: Code,
+  site: BreakingUse,
+  { cause, effect, sqlstates, remedy, ...rest }: Break,
+): Draft {
   const mayBeReady = site.isTolerated || isGuarded(site.scope, ...sqlstates);
   return {
     ...code.at(site),

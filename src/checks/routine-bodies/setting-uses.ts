@@ -3,10 +3,10 @@ import { type Fragment, type Program, spanOf } from '../../sql/program.js';
 import { readString } from '../../sql/strings.js';
 import { argumentsAt, isName, keyAt, type Token } from '../../sql/tokens.js';
 import { testsVersion } from '../../sql/version-test.js';
-import type { Site } from './rule.js';
+import type { BreakingUse } from './rule.js';
 import { soughtSettings } from './sought-settings.js';
 
-export interface SettingUse extends Site {
+export interface SettingUse extends BreakingUse {
   name: string;
   /** What it is set to, if that is one constant. */
   value?: string;

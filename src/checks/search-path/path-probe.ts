@@ -13,7 +13,7 @@ import { argumentsAt, isName, keyAt } from '../../sql/tokens.js';
 import { textOf } from '../../sql/without-literals.js';
 import { lookUpsIn } from './named-in-strings.js';
 import { mayReturnDomain, SQL_JSON_SINCE } from './sql-json.js';
-import { handledAround, type Trial, trialsOf } from './trials.js';
+import { handledAround, type PathStatement, statementsOf } from './statements.js';
 
 /** The server's error when the path is empty. */
 export interface PathFailure {
@@ -28,7 +28,7 @@ export interface Callee {
   handled: string[];
 }
 
-export interface Verdict {
+export interface PathFailures {
   failures: PathFailure[];
   /** A statement was left out, because analysing it could run a user's code. */
   isPartial: boolean;
@@ -37,7 +37,7 @@ export interface Verdict {
 /** What a routine needs from its caller's search_path. */
 export interface PathNeed {
   /** Asks the server, once. */
-  verdict: () => Promise<Verdict>;
+  verdict: () => Promise<PathFailures>;
   /** The planner reads its body. */
   isInlined: boolean;
   /** The planner goes on to the functions that it calls, as its body is one plain expression. */
@@ -93,10 +93,10 @@ export class PathProbe {
     const program = setsOwnPath ? undefined : subject?.code.program();
     if (!subject || !program) return NO_NEED;
     const isInlined = traits.isInlined && program.fragments.length === 1;
-    let verdict: Promise<Verdict> | undefined;
+    let verdict: Promise<PathFailures> | undefined;
     return {
       verdict: () => {
-        verdict ??= this.judge(subject, trialsOf(subject, program, traits.name));
+        verdict ??= this.judge(subject, statementsOf(subject, program, traits.name));
         return verdict;
       },
       isInlined,
@@ -106,7 +106,7 @@ export class PathProbe {
   }
 
   /** Only what works with a path counts: the rest is broken already. */
-  private async judge({ code, details, backslashEscapes }: Subject, trials: Trial[]): Promise<Verdict> {
+  private async judge({ code, details, backslashEscapes }: Subject, trials: PathStatement[]): Promise<PathFailures> {
     const { session, servers, name } = this.database;
     // The application may set a path of its own, so every schema is on this one.
     this.fullPath ??= Promise.all([searchPathOf(servers.oldServer, null, name), readAllSchemas(session)]).then(

@@ -6,8 +6,8 @@ import type { Draft } from '../../model/draft.js';
 import { upgradeUser } from '../../pg/login.js';
 
 /** `ALTER DATABASE ... SET role` also applies to the upgrade's own sessions, which must stay a superuser's. */
-export async function judgeSessionRoles({ oldServer, databases, settings }: Servers): Promise<Draft[]> {
-  const user = upgradeUser(settings.username);
+export async function judgeSessionRoles({ oldServer, databases, runOptions }: Servers): Promise<Draft[]> {
+  const user = upgradeUser(runOptions.username);
   const inForce = await Promise.all(
     databases.filter(isCopied).map(({ name }) => storedSetting(oldServer, user, name, 'role')),
   );

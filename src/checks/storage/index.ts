@@ -35,7 +35,7 @@ export const storage: Check = {
       },
       async trial(trial) {
         const { real } = trial.files;
-        if (copiesData(real.settings) || !trial.upgrade.ok) return { findings: [] };
+        if (copiesData(real.runOptions) || !trial.upgrade.ok) return { findings: [] };
         const areas = await withMeasuredWrites(await measureCluster(real.old, real.runtime.signal), trial);
         room = await judgeRoom(real, areas, true);
         return { findings: [] };
@@ -45,7 +45,7 @@ export const storage: Check = {
   },
 };
 
-async function judgeRoom({ newDataDir, settings }: Upgrade, areas: Area[], isMeasured: boolean): Promise<StepResult> {
+async function judgeRoom({ newDataDir, runOptions }: Upgrade, areas: Area[], isMeasured: boolean): Promise<StepResult> {
   const targets = await Promise.all(
     areas.map(async (area) => ({ area, fileSystem: await fileSystemOf(area.tablespace ?? join(newDataDir, 'base')) })),
   );
@@ -53,29 +53,29 @@ async function judgeRoom({ newDataDir, settings }: Upgrade, areas: Area[], isMea
     useOf(
       shared[0].fileSystem,
       shared.map(({ area }) => area),
-      settings,
+      runOptions,
     ),
   );
   const basis = ({ sizeBytes }: FileSystemUse): string =>
-    `${formatBytes(sizeBytes)}${copiesData(settings) ? '' : ` ${isMeasured ? 'written on the twin' : 'of catalogs'} under --${settings.transfer}`} + ${Number(settings.reservePercent)}%`;
+    `${formatBytes(sizeBytes)}${copiesData(runOptions) ? '' : ` ${isMeasured ? 'written on the twin' : 'of catalogs'} under --${runOptions.transfer}`} + ${Number(runOptions.reservePercent)}%`;
   const describe = (use: FileSystemUse): string =>
     `${formatBytes(use.freeBytes)} free on ${use.mountPoint}; ${formatBytes(use.neededBytes)} needed (${basis(use)})`;
   return {
     fileSystems,
     summary: fileSystems.map(describe).join('; '),
-    findings: fileSystems.flatMap((use) => shortages(use, describe(use), copiesData(settings))),
+    findings: fileSystems.flatMap((use) => shortages(use, describe(use), copiesData(runOptions))),
   };
 }
 
 function useOf(
   { mountPoint, freeBytes, freeInodes }: FileSystem,
   areas: Area[],
-  settings: Upgrade['settings'],
+  runOptions: Upgrade['runOptions'],
 ): FileSystemUse {
-  const sizeBytes = sum(areas.map((area) => (copiesData(settings) ? area.bytes : area.rewrittenBytes)));
-  const neededBytes = leastSufficient(sizeBytes, settings.reservePercent);
+  const sizeBytes = sum(areas.map((area) => (copiesData(runOptions) ? area.bytes : area.rewrittenBytes)));
+  const neededBytes = leastSufficient(sizeBytes, runOptions.reservePercent);
   // Even with --link the restore first makes an empty file for every relation.
-  const neededInodes = leastSufficient(sum(areas.map(({ files }) => files)), settings.reservePercent);
+  const neededInodes = leastSufficient(sum(areas.map(({ files }) => files)), runOptions.reservePercent);
   return {
     mountPoint,
     sizeBytes,

@@ -22,7 +22,7 @@ interface Route {
 }
 
 export function judgeTransfer(upgrade: Upgrade): Draft[] {
-  const { transfer } = upgrade.settings;
+  const { transfer } = upgrade.runOptions;
   if (transfer === undefined || transfer === 'copy') return [];
   return routesOf(upgrade).flatMap((route) => {
     const wording = transfer === 'clone' ? judgeClone(route) : judgeDevices(upgrade, route);
@@ -40,7 +40,7 @@ function routesOf({ old, newDataDir }: Upgrade): Route[] {
 
 type Wording = Pick<Draft, 'kind' | 'message' | 'remedy'> & { severity?: Draft['severity'] };
 
-function judgeDevices({ old, newDataDir, settings: { transfer } }: Upgrade, route: Route): Wording | undefined {
+function judgeDevices({ old, newDataDir, runOptions: { transfer } }: Upgrade, route: Route): Wording | undefined {
   const areDataFoldersApart = route.object === newDataDir && deviceOf(old.dataDir) !== deviceOf(newDataDir);
   // `base`, or one database's folder, can be a link to another disk.
   const apart = route.sources.find((folder) => deviceOf(folder) !== deviceOf(route.target));

@@ -21,7 +21,7 @@ export async function withMeasuredWrites(areas: Area[], { files, upgrade }: Tria
   ]);
   // The restore's WAL begins where the old cluster's ends. The real server holds as much of it as its own limit lets it.
   const limit =
-    megabytes(realValue(real.settings.new.optionWords, inventory.new.settings, 'max_wal_size') ?? '1GB') * 2 ** 20;
+    megabytes(realValue(real.runOptions.new.optionWords, inventory.new.settings, 'max_wal_size') ?? '1GB') * 2 ** 20;
   const wal = Math.min(Math.max(0, Number(redoOf(control) - redoOf(old.control))), limit);
   // The restore gives each index a first page, which the transfer replaces.
   const indexes = control.pageBytes * sum(inventory.old.databases.map(({ relations, tables }) => relations - tables));

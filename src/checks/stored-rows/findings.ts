@@ -2,11 +2,11 @@ import type { Draft } from '../../model/draft.js';
 import { quoteLiteral } from '../../sql/quote.js';
 import { count } from '../../text.js';
 import type { Table } from '../../twin/rows/tables.js';
-import { type Difference, realAddress } from './compare/difference.js';
+import { type Difference, realCtid } from './compare/difference.js';
 import type { FilledColumn, GeneratedColumn, Index, MaterializedView } from './dependants/dependant.js';
 import type { Outcome } from './test-database.js';
 
-interface Verdict extends Pick<Draft, 'kind' | 'message' | 'remedy'> {
+interface Wording extends Pick<Draft, 'kind' | 'message' | 'remedy'> {
   /** The statement that mends it, if that needs no decision. */
   after?: string;
   asOwnerOf?: string;
@@ -20,19 +20,19 @@ interface Case {
   version: string;
   /** "3 of 120 rows of public.t" */
   share: (rows: number) => string;
-  /** A query for some rows, by their addresses. */
+  /** A query for some rows, by their ctids. */
   select: (rows: string[]) => string;
 }
 
-const ADDRESSES_SHOWN = 10;
+const CTIDS_SHOWN = 10;
 const UNKNOWN_NAME_OR_SYNTAX = /^42/;
 
 export function findingOf(outcome: Outcome, database: string, version: string): Draft | undefined {
   const { dependant, table, reach } = outcome.subject;
-  const verdict = judge(outcome, version);
-  if (!verdict) return undefined;
+  const wording = judge(outcome, version);
+  if (!wording) return undefined;
   const [own] = dependant;
-  const { after, asOwnerOf, ...said } = verdict;
+  const { after, asOwnerOf, ...said } = wording;
   const { label, root } = table[0];
   const { code = '' } = outcome.difference?.raises ?? outcome.raisesWithoutRows ?? {};
   return {
@@ -54,7 +54,7 @@ export function findingOf(outcome: Outcome, database: string, version: string): 
   };
 }
 
-function judge(outcome: Outcome, version: string): Verdict | undefined {
+function judge(outcome: Outcome, version: string): Wording | undefined {
   const { subject, difference, raisesWithoutRows, sample, isWhole } = outcome;
   // What is to be run after the upgrade is in the new server's words.
   const [, dependant] = subject.dependant;
@@ -65,7 +65,7 @@ function judge(outcome: Outcome, version: string): Verdict | undefined {
     share: (rows) =>
       `${rows} of ${count(difference.tested, isWhole && difference.about !== 'search' ? 'row' : 'sampled row')} of ${table.label}`,
     select: (rows) => {
-      const shown = rows.slice(0, ADDRESSES_SHOWN).map((tid) => `'(${realAddress(tid, sample?.blocks ?? [])})'`);
+      const shown = rows.slice(0, CTIDS_SHOWN).map((tid) => `'(${realCtid(tid, sample?.blocks ?? [])})'`);
       const which = rows.length > shown.length ? `${shown.length} of the rows` : 'The rows';
       return `${which}, until they are next updated: SELECT * FROM ONLY ${table.label} WHERE ctid IN (${shown.join(', ')});`;
     },
@@ -73,8 +73,8 @@ function judge(outcome: Outcome, version: string): Verdict | undefined {
   if (difference.raises) {
     const { rows } = difference.raises;
     if (rows.length === 0) return raises(outcome, version, 'on the rows that it reads');
-    const verdict = raises(outcome, version, `for ${facts.share(rows.length)}`);
-    return { ...verdict, remedy: `${verdict.remedy} ${facts.select(rows)}` };
+    const wording = raises(outcome, version, `for ${facts.share(rows.length)}`);
+    return { ...wording, remedy: `${wording.remedy} ${facts.select(rows)}` };
   }
   switch (dependant.kind) {
     case 'index':
@@ -92,7 +92,7 @@ function judge(outcome: Outcome, version: string): Verdict | undefined {
   }
 }
 
-function raises({ subject, difference, raisesWithoutRows }: Outcome, version: string, where: string): Verdict {
+function raises({ subject, difference, raisesWithoutRows }: Outcome, version: string, where: string): Wording {
   const [{ kind }] = subject.dependant;
   const error = raisesWithoutRows
     ? `"${raisesWithoutRows.privateMessage}"`
@@ -118,7 +118,7 @@ function conflictQuery({ keys, filter, isUnique, nullsAreEqual }: Index, table: 
   return `${settings} SELECT array_agg(ctid) ${rows} GROUP BY ${list} HAVING ${counted} > 1;`;
 }
 
-function ofIndex({ outcome, difference, table, version, share, select }: Case, index: Index): Verdict {
+function ofIndex({ outcome, difference, table, version, share, select }: Case, index: Index): Wording {
   const { about, rows, conflicts } = difference;
   const reindex = `REINDEX INDEX ${index.object};`;
   const change = {
@@ -145,7 +145,7 @@ function ofIndex({ outcome, difference, table, version, share, select }: Case, i
   };
 }
 
-function ofConstraint({ difference: { rows }, table, version, share, select }: Case, holds = ''): Verdict {
+function ofConstraint({ difference: { rows }, table, version, share, select }: Case, holds = ''): Wording {
   return {
     kind: 'rows-break-constraint',
     message: `In ${version} it no longer holds for ${share(rows.length)}. Updating such a row can fail, and so will restoring a dump.`,
@@ -154,9 +154,10 @@ function ofConstraint({ difference: { rows }, table, version, share, select }: C
 }
 
 /** Sets one of the columns to itself, which has the server compute again what depends on it. */
-function touch({ columns }: Table, wanted: number[]): string | undefined {
+function touch({ columns }: Table, columnNumbers: number[]): string | undefined {
   const column = columns.find(
-    ({ number, name, isWritable }) => name && isWritable && (wanted.includes(number) || wanted.includes(0)),
+    ({ number, name, isWritable }) =>
+      name && isWritable && (columnNumbers.includes(number) || columnNumbers.includes(0)),
   );
   return column && `SET ${column.name} = ${column.name}`;
 }
@@ -165,7 +166,7 @@ function ofPartition(
   { outcome, difference: { rows }, table, version, share, select }: Case,
   holds = '',
   columns: number[] = [],
-): Verdict {
+): Wording {
   const set = touch(table, columns) ?? touch(table, [0]);
   // CASE hides the condition from the planner, which trusts the bounds and would leave out this very partition.
   const move = `UPDATE ${table.root} ${set} WHERE tableoid = ${quoteLiteral(table.label)}::regclass AND CASE WHEN ${holds} THEN false ELSE true END;`;
@@ -184,7 +185,7 @@ function ofPartition(
 function ofGenerated(
   { difference: { rows }, table, version, share, select }: Case,
   { column, columns, values }: GeneratedColumn,
-): Verdict {
+): Wording {
   const set = touch(table, columns);
   const update = set && `UPDATE ONLY ${table.label} ${set} WHERE ROW(${column})::text <> ROW(${values[0]})::text;`;
   return {
@@ -196,7 +197,7 @@ function ofGenerated(
   };
 }
 
-function ofFilled({ difference: { rows }, table, version, share, select }: Case, filled: FilledColumn): Verdict {
+function ofFilled({ difference: { rows }, table, version, share, select }: Case, filled: FilledColumn): Wording {
   const update = `UPDATE ONLY ${table.label} SET ${filled.sources.map((name) => `${name} = ${name}`).join(', ')};`;
   const how = filled.refillsOnUpdate
     ? `have the trigger fill it again: ${update}`
@@ -210,7 +211,7 @@ function ofFilled({ difference: { rows }, table, version, share, select }: Case,
   };
 }
 
-function ofView({ outcome, difference, version }: Case, { object }: MaterializedView): Verdict {
+function ofView({ outcome, difference, version }: Case, { object }: MaterializedView): Wording {
   const refresh = `REFRESH MATERIALIZED VIEW ${object};`;
   const basis = outcome.isWhole ? '' : ', on a sample of its tables';
   const name = quoteLiteral(object);

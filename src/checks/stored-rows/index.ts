@@ -26,7 +26,7 @@ export const storedRows: Check = {
 
 async function testRows(twin: Twin): Promise<StepResult> {
   const { servers, real } = twin;
-  const jobs = concurrencyOf({ ...real.settings, live: false });
+  const jobs = concurrencyOf({ ...real.runOptions, live: false });
   const surveyed = await eachDatabase(
     servers,
     servers.databases,
@@ -43,7 +43,7 @@ async function testRows(twin: Twin): Promise<StepResult> {
     await onBoth(serversOf(servers), (server) => loginAs(servers, server, owner));
   const stage = new Stage(twin);
   const freeBytes = Math.max(0, (await fileSystemOf(twin.folder)).freeBytes - twin.reserveBytes);
-  const plan = planSamples(surveys, stage, freeBytes, real.settings.sampleBytes);
+  const plan = planSamples(surveys, stage, freeBytes, real.runOptions.sampleBytes);
   const allowances = [...plan.allowances.values()];
   const fitsAtOnce = sum(allowances.map(({ bytes }) => bytes)) <= plan.roomBytes;
   const { results, problems: ofTests } = await withoutSuperusers(servers, (disarmed) =>

@@ -1,4 +1,4 @@
-// The SQL that evaluates a dependant. Only addresses and digests come back, so no value ever leaves the server.
+// The SQL that evaluates a dependant. Only ctids and digests come back, so no value ever leaves the server.
 
 import { dollarQuote } from '../../sql/quote.js';
 import type { Answer } from '../../twin/lab/owner-session.js';
@@ -90,15 +90,15 @@ export class Probe {
 
   private source(values?: string[], only?: string): string {
     const { dependant, table } = this;
-    const wanted = values ?? dependant.values;
+    const expressions = values ?? dependant.values;
     // OFFSET keeps an expression from being evaluated once for each mention.
     const query =
       dependant.kind === 'view'
         ? `select null::tid, * from (${dependant.query}) v offset 0`
         : dependant.kind === 'trigger'
           ? readStandIn(dependant, table, only)
-          : `select ctid, ${wanted} ${this.rowsOf(values !== undefined, only && `ctid = ${only}`)} offset 0`;
-    return `with q(${['tid', ...wanted.map((_, at) => `v${at}`)]}) as (${query})`;
+          : `select ctid, ${expressions} ${this.rowsOf(values !== undefined, only && `ctid = ${only}`)} offset 0`;
+    return `with q(${['tid', ...expressions.map((_, at) => `v${at}`)]}) as (${query})`;
   }
 
   private rowsOf(isFiltered: boolean, only?: string): string {
@@ -113,8 +113,8 @@ export function digestOf(values: string[], seed = '0'): string {
 }
 
 /** A row of nulls and a row of plain values. An expression's constants can make it fail on any row at all. */
-export function madeUpRows(table: Table, wanted: number[]): string[] {
-  const used = liveColumns(table).filter(({ number }) => wanted.includes(number) || wanted.includes(0));
+export function madeUpRows(table: Table, columnNumbers: number[]): string[] {
+  const used = liveColumns(table).filter(({ number }) => columnNumbers.includes(number) || columnNumbers.includes(0));
   const row = (valueFor: (column: Column) => string | undefined): string => {
     const columns = used.map((column) => {
       const value = valueFor(column);

@@ -3,7 +3,7 @@ import { dollarQuote } from '../../sql/quote.js';
 import { liveColumns, type Table } from '../../twin/rows/tables.js';
 import type { FilledColumn } from './dependants/dependant.js';
 
-const ADDRESS = '"lt address"';
+const ADDRESS = '"lt ctid"';
 
 export function createStandIn({ call, timing }: FilledColumn, table: Table): string[] {
   const standIn = `pg_temp.${table.name}`;

@@ -19,7 +19,7 @@ export async function diagnose(upgrade: Upgrade, target: Cluster, run: ToolRun, 
   const cluster = /target (postmaster|server)/.test(complaint) ? target : upgrade.old;
   const site = { severity: 'error', objectType: `${cluster.name} cluster`, object: cluster.configDir } as const;
   const cause = complaint.replace(/ could not connect to \w+ postmaster started with the command:.*/, '');
-  const user = upgradeUser(upgrade.settings.username);
+  const user = upgradeUser(upgrade.runOptions.username);
   if (WRONG_USER.test(cause)) {
     const [finding] = wrongUpgradeUser(user, await installUserOf(upgrade, cluster));
     if (finding) return finding;
@@ -42,10 +42,10 @@ export async function diagnose(upgrade: Upgrade, target: Cluster, run: ToolRun, 
   return { kind: 'refused', severity: 'error', message: complaint, remedy };
 }
 
-async function installUserOf({ runtime, settings }: Upgrade, cluster: Cluster): Promise<string> {
+async function installUserOf({ runtime, runOptions }: Upgrade, cluster: Cluster): Promise<string> {
   const server = await (cluster.isRunning
-    ? openLive(runtime, cluster, settings)
-    : openPrivately(runtime, cluster, settings.username));
+    ? openLive(runtime, cluster, runOptions)
+    : openPrivately(runtime, cluster, runOptions.username));
   try {
     return (await readClusterTraits(server.session, cluster.control)).installUser;
   } finally {

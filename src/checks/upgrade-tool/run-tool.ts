@@ -65,7 +65,7 @@ export async function runUpgradeTool(
 }
 
 function checkCommand(
-  { runtime, settings, old }: Upgrade,
+  { runtime, runOptions, old }: Upgrade,
   target: Cluster,
   moreSettings: Record<string, string>,
   cwd: string,
@@ -84,14 +84,14 @@ function checkCommand(
   return toolCommand({
     old: { ...old, port: oldPort },
     new: { ...target, port: newPort },
-    serverOptions: [serverOptions(old, settings.old.options), serverOptions(target, settings.new.options)],
+    serverOptions: [serverOptions(old, runOptions.old.options), serverOptions(target, runOptions.new.options)],
     // A running server cannot be given settings, so the tool's sessions bring them. A login can wait for a lock too.
     sessionOptions: old.isRunning ? `${programOptions(old.installation.version)} -c lock_timeout=5s` : undefined,
     variables: { ...(old.isRunning && { PGCONNECT_TIMEOUT: '20' }), [PART_MARKER]: PART },
     withheld: /^(PG|LT)SOCKETDIR$/,
-    user: upgradeUser(settings.username),
-    jobs: settings.jobs,
-    flags: ['--check', ...passedOn(settings)],
+    user: upgradeUser(runOptions.username),
+    jobs: runOptions.jobs,
+    flags: ['--check', ...passedOn(runOptions)],
     cwd,
   });
 }

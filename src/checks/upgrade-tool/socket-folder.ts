@@ -6,9 +6,9 @@ import type { Draft } from '../../model/draft.js';
 const MOST_PATH_BYTES = 107;
 
 /** Our runs of the tool keep their sockets private, so they do not show what the real one will make of this variable. */
-export function judgeSocketFolder({ newInstallation, settings }: Upgrade): Draft[] {
+export function judgeSocketFolder({ newInstallation, runOptions }: Upgrade): Draft[] {
   const isLightDB = newInstallation.product === 'LightDB';
-  const socket = `.s.${isLightDB ? 'LIGHTDB' : 'PGSQL'}.${Math.max(settings.old.port, settings.new.port)}`;
+  const socket = `.s.${isLightDB ? 'LIGHTDB' : 'PGSQL'}.${Math.max(runOptions.old.port, runOptions.new.port)}`;
   return ['PGSOCKETDIR', ...(isLightDB ? ['LTSOCKETDIR'] : [])].flatMap((name): Draft[] => {
     const folder = process.env[name];
     if (!folder) return [];

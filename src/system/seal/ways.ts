@@ -2,7 +2,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { showCommand } from '../../text.js';
+import { shellLine } from '../../text.js';
 import { type Account, becomeUser } from '../owner.js';
 import { onEachPiece } from './channel.js';
 
@@ -40,7 +40,7 @@ class KeeperShell {
     account?: Account,
   ) {
     const keeper = [process.execPath, fileURLToPath(new URL(KEEPER_SCRIPT, import.meta.url))];
-    const cases = ways.map((way) => `(${way}) ${showCommand(WAYS[way])} "$@" ;;`).join(' ');
+    const cases = ways.map((way) => `(${way}) ${shellLine(WAYS[way])} "$@" ;;`).join(' ');
     const script = `while read -r way socket; do {
       export ${KEEPER_VARIABLE}="$way $socket"
       words=$(exec 2>&1; case $way in ${cases} esac)

@@ -15,7 +15,7 @@ import { recordsToReplay } from './replay.js';
 import { parsePosition } from './timelines.js';
 import { redoOf, Wal } from './wal.js';
 
-export interface Side {
+export interface Original {
   real: Cluster;
   inventory: ClusterInventory;
   control: ControlData;
@@ -35,7 +35,7 @@ export async function survey(
   real: Cluster,
   given: ClusterInventory,
   locations: Locations,
-): Promise<Side> {
+): Promise<Original> {
   // Our own start has moved a stopped cluster's checkpoint.
   const control = await readControlData(
     runtime,
@@ -68,18 +68,18 @@ function holderOf({ workspace }: Runtime, cluster: Cluster, controlFile: Buffer)
   return workspace.folder('control');
 }
 
-export function copiedBytes({ manifest }: Side): number {
+export function copiedBytes({ manifest }: Original): number {
   return sum(manifest.files.map(({ bytes, isEmptied }) => (isEmptied ? 0 : bytes)));
 }
 
-export function bytesOf(side: Side): number {
+export function bytesOf(side: Original): number {
   const { wal, walStart } = side;
   return copiedBytes(side) + Number(wal.endAfter(walStart) - walStart);
 }
 
 export async function copyCluster(
   runtime: KeptRuntime,
-  { real, inventory, control, manifest, wal, walStart }: Side,
+  { real, inventory, control, manifest, wal, walStart }: Original,
   folder: string,
   propagators: string[],
 ): Promise<Cluster> {
@@ -92,8 +92,8 @@ export async function copyCluster(
   }
   if (inventory.controlFile) writeFileSync(join(dataDir, controlFileOf(real)), inventory.controlFile);
   // Only now: the WAL must reach past every page that was copied.
-  const isWanted = real.isRunning ? recordsToReplay(manifest) : undefined;
-  await wal.copy(walStart, wal.endAfter(walStart), dataDir, runtime.signal, isWanted);
+  const isReplayed = real.isRunning ? recordsToReplay(manifest) : undefined;
+  await wal.copy(walStart, wal.endAfter(walStart), dataDir, runtime.signal, isReplayed);
   const { keeper } = runtime;
   const isUnsealed = !(await keeper.sealing).isSealed;
   const optionWords = writeConfiguration(real, inventory, dataDir, { isUnsealed, propagators });

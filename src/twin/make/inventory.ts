@@ -19,9 +19,9 @@ export interface DatabaseInventory {
   /** The files of sequences, and of catalogs that were rewritten and so have a number like a user's. */
   neededFiles: number[];
   /** Tables that code may read during the upgrade, the likeliest first: the files of each, with its indexes. */
-  wantedTables: number[][];
+  tablesToCopy: number[][];
   /** Those are all its tables, and not only the extensions'. */
-  wantsAll: boolean;
+  copiesAllTables: boolean;
   hasLoginTrigger: boolean;
   /** The names of those that fire on DDL. */
   eventTriggers: string[];
@@ -65,7 +65,7 @@ const CONTENTS = `
     from pg_class`;
 
 // A login trigger can read any table, and an extension's hooks read its own.
-const WANTED_TABLES = `
+const TABLES_TO_COPY = `
   select (select json_agg(relfilenode::int8) from pg_class
            where oid = any(array[t.oid, t.reltoastrelid] || array(select indexrelid from pg_index where indrelid in (t.oid, t.reltoastrelid)))) as files
     from pg_class t
@@ -84,7 +84,7 @@ export async function takeInventory(servers: Servers): Promise<Inventory> {
 
 /** Asks the running old server anew. */
 export async function retakeInventory(upgrade: Upgrade, earlier: Inventory): Promise<Inventory> {
-  const server = await openLive(upgrade.runtime, upgrade.old, upgrade.settings);
+  const server = await openLive(upgrade.runtime, upgrade.old, upgrade.runOptions);
   return { ...earlier, old: await inventoryOf(upgrade, upgrade.old, server).finally(server.close) };
 }
 
@@ -112,16 +112,16 @@ async function inventoryOf(upgrade: Upgrade, cluster: Cluster, server: Server): 
 
 async function readContents(session: Session, info: DatabaseInfo, isNew: boolean): Promise<DatabaseInventory> {
   const { hasExtension, hasNodes, ...contents } = await session.row<
-    Omit<DatabaseInventory, 'info' | 'wantedTables' | 'wantsAll'> & { hasExtension: boolean; hasNodes: boolean }
+    Omit<DatabaseInventory, 'info' | 'tablesToCopy' | 'copiesAllTables'> & { hasExtension: boolean; hasNodes: boolean }
   >(CONTENTS);
   // The upgrade vacuums whatever the new cluster holds, and LightDB's initdb makes tables.
-  const wantsAll = contents.hasLoginTrigger || isNew;
-  const wanted =
-    (hasExtension || wantsAll) && contents.relations > 0
-      ? await session.rows<{ files: number[] }>(WANTED_TABLES, [wantsAll])
+  const copiesAllTables = contents.hasLoginTrigger || isNew;
+  const tables =
+    (hasExtension || copiesAllTables) && contents.relations > 0
+      ? await session.rows<{ files: number[] }>(TABLES_TO_COPY, [copiesAllTables])
       : [];
   const distribution = hasNodes ? await readDistribution(session) : undefined;
-  return { ...contents, info, distribution, wantsAll, wantedTables: wanted.map(({ files }) => files) };
+  return { ...contents, info, distribution, copiesAllTables, tablesToCopy: tables.map(({ files }) => files) };
 }
 
 async function readLiveControlFile({ dataDir }: Cluster, { session }: Server): Promise<Buffer> {

@@ -12,7 +12,7 @@ import { findFile } from '../../system/names.js';
 import { type KeptRuntime, withKeeper } from '../../system/runtime.js';
 import type { Sealing } from '../../system/seal/keeper.js';
 import { temporaryRoot } from '../../system/workspace.js';
-import { formatBytes, formatSeconds, showCommand } from '../../text.js';
+import { formatBytes, formatSeconds, shellLine } from '../../text.js';
 import { NoTwinError, OvertakenError } from '../no-twin.js';
 import { type Limits, outOfRoom, watched } from '../watch.js';
 import { requireContained } from './containment.js';
@@ -37,7 +37,7 @@ export interface TwinFiles extends Upgrade {
   /** The real location of each of its tablespaces. */
   realLocations: Map<string, string>;
   /** A login trigger may read a table that is empty here. */
-  lacksWantedRows: boolean;
+  lacksLoginTables: boolean;
 }
 
 const MOST_DEFAULT_SECONDS = 120;
@@ -65,15 +65,15 @@ export async function makeTwin(real: Upgrade, inventory: Inventory): Promise<Twi
 }
 
 async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFiles> {
-  const { settings, runtime, old, new: target } = real;
+  const { runOptions, runtime, old, new: target } = real;
   if (!target) throw new NoTwinError('there is no new cluster to copy');
-  const jobs = settings.jobs ?? ownJobs(real, inventory);
+  const jobs = runOptions.jobs ?? ownJobs(real, inventory);
   const seconds = forecastSeconds(inventory, Math.min(jobs, availableParallelism()));
-  if (seconds > MOST_DEFAULT_SECONDS && !settings.insistsOnTwin)
+  if (seconds > MOST_DEFAULT_SECONDS && !runOptions.insistsOnTwin)
     throw new NoTwinError(
       `a rehearsal of this schema would take about ${formatSeconds(seconds)}; add --rehearse to run it`,
     );
-  const parent = realpathSync(settings.scratchDir ?? temporaryRoot());
+  const parent = realpathSync(runOptions.scratchDir ?? temporaryRoot());
   if (/[$`"\\\n]/.test(parent))
     throw new NoTwinError(
       `the upgrade tool would pass ${parent} through a shell; choose another place with --scratch-dir`,
@@ -105,7 +105,7 @@ async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFi
   const limits = { folder, reserveBytes, mostSeconds: Math.max(600, 20 * seconds) };
   const kept = withKeeper(runtime, {
     folder,
-    noSeal: settings.noSeal,
+    noSeal: runOptions.noSeal,
     room: { ...room, error: outOfRoom(parent) },
     variables: SERVICE_VARIABLES,
   });
@@ -123,13 +123,13 @@ async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFi
       if (unchecked && !isSealed) throw unstoppable(unchecked.info.name, remark);
       requireContained(folder, clusters);
       if (old.isRunning) {
-        clusters[0] = await recover(guarded, clusters[0], oldSide, folder, settings.username);
+        clusters[0] = await recover(guarded, clusters[0], oldSide, folder, runOptions.username);
         requireContained(folder, clusters);
       }
       return clusters;
     });
-    const sideOf = (name: 'old' | 'new', { configDir, optionWords, port }: Cluster): Upgrade['settings']['old'] => ({
-      ...settings[name],
+    const sideOf = (name: 'old' | 'new', { configDir, optionWords, port }: Cluster): Upgrade['runOptions']['old'] => ({
+      ...runOptions[name],
       configDir,
       optionWords,
       port,
@@ -146,8 +146,8 @@ async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFi
       old: oldTwin,
       new: newTwin,
       newDataDir: newTwin.dataDir,
-      settings: {
-        ...settings,
+      runOptions: {
+        ...runOptions,
         live: false,
         host: undefined,
         initNew: false,
@@ -156,7 +156,7 @@ async function copyClusters(real: Upgrade, inventory: Inventory): Promise<TwinFi
         new: sideOf('new', newTwin),
       },
       realLocations: new Map([...locations].map(([location, name]) => [join(folder, name), location])),
-      lacksWantedRows: oldSide.manifest.lacksWantedRows,
+      lacksLoginTables: oldSide.manifest.lacksLoginTables,
     };
   } catch (error) {
     await removeTwin(kept, folder);
@@ -170,12 +170,12 @@ export async function removeTwin({ keeper }: KeptRuntime, folder: string): Promi
 }
 
 /** More jobs than the real upgrade has, unless that could change whether a lock table overflows. */
-function ownJobs({ settings, newInstallation }: Upgrade, inventory: Inventory): number {
+function ownJobs({ runOptions, newInstallation }: Upgrade, inventory: Inventory): number {
   const jobs = Math.min(availableParallelism(), 4);
   const { databases } = inventory.old;
   const overflows = (side: 'old' | 'new', locks: number[]): boolean =>
     sum(locks.sort((a, b) => b - a).slice(0, jobs)) >
-    realLockTable(settings[side].optionWords, inventory[side].settings).promisedLocks;
+    realLockTable(runOptions[side].optionWords, inventory[side].settings).promisedLocks;
   // Each dump locks all its tables.
   const dumpsOverflow = overflows(
     'old',
@@ -189,7 +189,7 @@ function ownJobs({ settings, newInstallation }: Upgrade, inventory: Inventory): 
         'new',
         databases.map(({ relations }) => 2 * relations),
       ));
-  return settings.live || dumpsOverflow || restoresDiffer ? 1 : jobs;
+  return runOptions.live || dumpsOverflow || restoresDiffer ? 1 : jobs;
 }
 
 async function requireRoom(parent: string, neededBytes: number): Promise<void> {
@@ -202,5 +202,5 @@ async function requireRoom(parent: string, neededBytes: number): Promise<void> {
 
 /** The upgrade tool puts -o in double quotes for one shell, and the ctl program hands it to another. */
 function forTwoShells(words: string[]): string {
-  return showCommand(words).replace(/["$`\\]/g, '\\$&');
+  return shellLine(words).replace(/["$`\\]/g, '\\$&');
 }

@@ -31,7 +31,7 @@ export interface Manifest {
   /** Those of tablespaces. */
   links: { path: string; target: string }[];
   /** A login trigger may read a table that did not fit. */
-  lacksWantedRows: boolean;
+  lacksLoginTables: boolean;
 }
 
 /** The twin's folder for each real tablespace location. Both sides share them, as the real clusters do. */
@@ -39,7 +39,7 @@ export type Locations = Map<string, string>;
 
 /** So that a tree of very many small files counts as large. */
 const LEAST_FILE_BYTES = 8192;
-const MOST_WANTED_BYTES = 24 * 2 ** 20;
+const MOST_COPIED_BYTES = 24 * 2 ** 20;
 /** For each database. PostGIS's table of coordinate systems takes half of it. */
 const MOST_EXTENSION_BYTES = 16 * 2 ** 20;
 const MOST_UNKNOWN_BYTES = 2 ** 20;
@@ -58,7 +58,7 @@ export async function manifestOf(
   signal: AbortSignal,
 ): Promise<Manifest> {
   const { dataDir, name: side } = cluster;
-  const manifest: Manifest = { folders: [side], files: [], databaseFolders: [], links: [], lacksWantedRows: false };
+  const manifest: Manifest = { folders: [side], files: [], databaseFolders: [], links: [], lacksLoginTables: false };
   const databaseParents: [source: string, target: string][] = [];
   for (const name of readdirSync(dataDir).filter((entry) => !LEFT_OUT.test(entry))) {
     const [source, target] = [join(dataDir, name), join(side, name)];
@@ -80,7 +80,7 @@ export async function manifestOf(
       await yieldToEvents(undefined, { signal });
     }
   }
-  manifest.lacksWantedRows = !keepNeededFiles(filesOfDatabase, inventory);
+  manifest.lacksLoginTables = !keepNeededFiles(filesOfDatabase, inventory);
   return { ...manifest, files: [...manifest.files, ...[...filesOfDatabase.values()].flat()] };
 }
 
@@ -163,21 +163,21 @@ function databaseFiles(folder: string, targetFolder: string, { control, isRunnin
 
 /** False if a database that wants all its tables has one that stays empty. */
 function keepNeededFiles(filesOfDatabase: Map<number, ManifestFile[]>, { databases }: ClusterInventory): boolean {
-  const shared = { bytes: MOST_WANTED_BYTES };
+  const shared = { bytes: MOST_COPIED_BYTES };
   let hasAll = true;
-  for (const { info, neededFiles, wantedTables, wantsAll } of databases) {
+  for (const { info, neededFiles, tablesToCopy, copiesAllTables } of databases) {
     const byNumber = groupBy(filesOfDatabase.get(info.oid) ?? [], ({ source }) =>
       Number.parseInt(basename(source), 10),
     );
     const filesOf = (numbers: number[]): ManifestFile[] => numbers.flatMap((number) => byNumber.get(number) ?? []);
     const kept = filesOf(neededFiles);
-    const room = wantsAll ? shared : { bytes: MOST_EXTENSION_BYTES };
-    for (const files of wantedTables.map(filesOf)) {
+    const room = copiesAllTables ? shared : { bytes: MOST_EXTENSION_BYTES };
+    for (const files of tablesToCopy.map(filesOf)) {
       const bytes = sum(files.map((file) => file.bytes));
       if (bytes <= room.bytes) {
         room.bytes -= bytes;
         kept.push(...files);
-      } else if (wantsAll) hasAll = false;
+      } else if (copiesAllTables) hasAll = false;
     }
     for (const file of kept) file.isEmptied = file.isUnreadable ?? false;
   }

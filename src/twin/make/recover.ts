@@ -10,7 +10,7 @@ import { openPrivately, type Server } from '../../pg/login.js';
 import { withSession } from '../../pg/session.js';
 import type { Runtime } from '../../system/runtime.js';
 import { NoTwinError, OvertakenError } from '../no-twin.js';
-import type { Side } from './copy-cluster.js';
+import type { Original } from './copy-cluster.js';
 import { LARGE_OBJECT_RELATIONS } from './inventory.js';
 import { holdsSequence } from './sequence-file.js';
 import { redoOf } from './wal.js';
@@ -27,7 +27,7 @@ const sizeOf = (path: string): number => statSync(path, { throwIfNoEntry: false 
 export async function recover(
   runtime: Runtime,
   cluster: Cluster,
-  side: Side,
+  side: Original,
   folder: string,
   username?: string,
 ): Promise<Cluster> {
@@ -61,7 +61,7 @@ async function requireNeededFiles(
   runtime: Runtime,
   { session, endpoint }: Server,
   { dataDir }: Cluster,
-  { inventory }: Side,
+  { inventory }: Original,
 ): Promise<void> {
   for (const database of (await listDatabases(session)).filter(isScannable)) {
     // One that was known has been copied, so if it is empty then the real one is too.

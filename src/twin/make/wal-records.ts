@@ -56,7 +56,7 @@ export class RecordFilter {
     private readonly start: bigint,
     private readonly end: bigint,
     private readonly format: WalFormat,
-    private readonly isWanted: (record: WalRecord) => boolean,
+    private readonly isReplayed: (record: WalRecord) => boolean,
   ) {}
 
   /** Changes these pages in place, and may still change the last of those that it was given before. */
@@ -82,12 +82,12 @@ export class RecordFilter {
       // Zeros follow the last record, and one that switches to the next segment.
       if (length === 0) return;
       if (this.headerBytes === 0) this.recordAt = address + BigInt(at);
-      const wanted = Math.min(Math.max(length, RECORD_HEADER), ALL_HEADERS);
-      const place = page.subarray(at, at + wanted - this.headerBytes);
+      const neededBytes = Math.min(Math.max(length, RECORD_HEADER), ALL_HEADERS);
+      const place = page.subarray(at, at + neededBytes - this.headerBytes);
       this.places.push(place);
       this.headerBytes += place.copy(this.headers, this.headerBytes);
       at += place.length;
-      if (this.headerBytes === wanted) this.takeRecord(length, address);
+      if (this.headerBytes === neededBytes) this.takeRecord(length, address);
     }
   }
 
@@ -105,7 +105,7 @@ export class RecordFilter {
       );
     }
     const type = headers.readUInt8(AT.info) & 0xf0;
-    this.isBlanking = !this.isWanted({ manager: headers.readUInt8(AT.manager), type, blocks });
+    this.isBlanking = !this.isReplayed({ manager: headers.readUInt8(AT.manager), type, blocks });
     if (this.isBlanking) this.blank(length);
     this.previousAt = this.recordAt;
     if (!isLastPage) this.reaches = this.recordAt;

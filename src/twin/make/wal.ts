@@ -50,20 +50,21 @@ export class Wal {
 
   /**
    * Copies the pages from `start` to `end`; the rest of each segment is a hole. WAL that will be replayed is read on
-   * the way, and loses the records that `isWanted` refuses.
+   * the way, and loses the records that `isReplayed` refuses.
    */
   async copy(
     start: bigint,
     end: bigint,
     dataDir: string,
     signal: AbortSignal,
-    isWanted?: (record: WalRecord) => boolean,
+    isReplayed?: (record: WalRecord) => boolean,
   ): Promise<void> {
     const folder = join(dataDir, basename(this.folder));
     for (const name of ['archive_status', 'summaries']) mkdirSync(join(folder, name), { recursive: true, mode: 0o700 });
     const { history } = this.timelines;
     if (history) writeFileSync(join(folder, history.name), history.text, { mode: 0o600 });
-    const filter = isWanted && new RecordFilter(start, end, { pageBytes: this.pageBytes, major: this.major }, isWanted);
+    const filter =
+      isReplayed && new RecordFilter(start, end, { pageBytes: this.pageBytes, major: this.major }, isReplayed);
     // A record's headers may go on in the next chunk, so each chunk is written only once the next has been read.
     const chunks = [Buffer.alloc(CHUNK_BYTES), Buffer.alloc(CHUNK_BYTES)] as [Buffer, Buffer];
     let writeLast = (): void => {};

@@ -79,7 +79,7 @@ export class TableSamples {
 
   /** False if the twin then has no rows of it. */
   private async fill(session: Session, relation: number): Promise<boolean> {
-    if (this.twin.real.settings.sampleBytes === 0)
+    if (this.twin.real.runOptions.sampleBytes === 0)
       return this.leaveOut('stored values, since --sample-size allows no rows');
     if (this.filled.size >= MOST_TABLES) return this.leaveOut(`stored values past the first ${MOST_TABLES} tables`);
     const table = (await readTables(session, [relation])).get(relation);

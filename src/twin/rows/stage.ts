@@ -5,7 +5,7 @@ import { attempt } from '../../errors.js';
 import { type Both, onBoth, type SideIndex, serversOf } from '../../model/sides.js';
 import type { Twin } from '../twin.js';
 import { horizonOf } from './pages/heap-row.js';
-import { commitLogOf } from './pages/pg-xact.js';
+import { pgXactOf } from './pages/pg-xact.js';
 import { countPages, type Geometry, geometryOf, PageReader, PageWriter } from './pages/relation-file.js';
 import { copySample, type Sample } from './pages/sample.js';
 import type { Route } from './pages/toast.js';
@@ -14,13 +14,13 @@ import type { Table } from './tables.js';
 /** A table that is to get rows. */
 export interface Source {
   table: Both<Table>;
-  /** Those whose long values are needed. 0 stands for all. */
+  /** Those whose TOAST values are needed. 0 stands for all. */
   columns: Set<number>;
-  /** A function or a materialized view reads it, so its rows stay for as long as its database is tested. */
+  /** A function or a materialized view reads it, so its rows stay for as toast as its database is tested. */
   isShared: boolean;
 }
 
-type PathName = 'path' | 'longValuesPath' | 'longIndexPath';
+type PathName = 'path' | 'toastPath' | 'toastIndexPath';
 
 /**
  * Gives the twin's tables their rows, and takes them away again. The real cluster's files are only ever read, and so
@@ -63,17 +63,17 @@ export class Stage {
     try {
       const sample = await copySample({
         heap,
-        long: chunks && index && [chunks, index],
+        toast: chunks && index && [chunks, index],
         pages: countPages(heap.from.path, this.geometry),
         columns: source.table[0].columns,
-        isWanted: (column) => isWanted(source, column),
+        isRead: (column) => isRead(source, column),
         limitBytes: isHeld ? Number.POSITIVE_INFINITY : limitBytes,
         keepsPlaces: isHeld,
         horizon: old.isRunning && !isHeld ? horizonOf(old.control) : undefined,
         // An upgrade that stops early has not copied the transactions' status.
         isCommitted: this.twin.isUpgraded
           ? undefined
-          : commitLogOf(this.twin.servers.old.dataDir, this.geometry.pageBytes),
+          : pgXactOf(this.twin.servers.old.dataDir, this.geometry.pageBytes),
         signal: this.twin.servers.runtime.signal,
       });
       entry.bytes = sides.length > 0 ? sample.bytes : 0;
@@ -154,13 +154,13 @@ export class Stage {
   }
 }
 
-function isWanted({ columns }: Source, column: number): boolean {
+function isRead({ columns }: Source, column: number): boolean {
   return columns.has(0) || columns.has(column);
 }
 
 function pathsOf(source: Source): PathName[] {
-  const needsLongValues =
-    source.table.every(({ longIndexPath }) => longIndexPath) &&
-    source.table[0].columns.some(({ number, length }) => length < 0 && isWanted(source, number));
-  return needsLongValues ? ['path', 'longValuesPath', 'longIndexPath'] : ['path'];
+  const needsToast =
+    source.table.every(({ toastIndexPath }) => toastIndexPath) &&
+    source.table[0].columns.some(({ number, length }) => length < 0 && isRead(source, number));
+  return needsToast ? ['path', 'toastPath', 'toastIndexPath'] : ['path'];
 }

@@ -25,8 +25,8 @@ export interface Table {
   /** The partitioned table at the top of its tree. */
   root: string | null;
   path: string;
-  longValuesPath: string | null;
-  longIndexPath: string | null;
+  toastPath: string | null;
+  toastIndexPath: string | null;
   columns: Column[];
 }
 
@@ -46,8 +46,8 @@ const TABLES = `
          relowner as "ownerOid",
          (select amhandler = 'heap_tableam_handler'::regproc from pg_am where oid = relam) as "isHeap",
          case when relispartition then pg_partition_root(c.oid)::text end as root,
-         pg_relation_filepath(c.oid) as path, pg_relation_filepath(nullif(reltoastrelid, 0)) as "longValuesPath",
-         (select pg_relation_filepath(indexrelid) from pg_index where indrelid = reltoastrelid and indisvalid limit 1) as "longIndexPath",
+         pg_relation_filepath(c.oid) as path, pg_relation_filepath(nullif(reltoastrelid, 0)) as "toastPath",
+         (select pg_relation_filepath(indexrelid) from pg_index where indrelid = reltoastrelid and indisvalid limit 1) as "toastIndexPath",
          (select coalesce(json_agg(a order by number), '[]') from (
             select attnum as number, case when not attisdropped then quote_ident(attname) end as name, attlen as length,
                    case attalign when 'c' then 1 when 's' then 2 when 'i' then 4 else 8 end as alignment,

@@ -23,8 +23,8 @@ function requireSoundRun(what: string, finished: Finished): void {
 
 /** Dumps a database as the upgrade tool does. */
 export function runDump(upgrade: Upgrade, endpoint: Endpoint, database: DatabaseName, path: string): Promise<Finished> {
-  const { runtime, newInstallation, settings } = upgrade;
-  const statistics = settings.noStatistics ? '--no-statistics' : '--statistics';
+  const { runtime, newInstallation, runOptions } = upgrade;
+  const statistics = runOptions.noStatistics ? '--no-statistics' : '--statistics';
   const args = [
     ...(majorsOf(upgrade).to >= 18 ? ['--no-data', statistics] : ['--schema-only']),
     ...['--binary-upgrade', '--quote-all-identifiers', '--format=custom', '--compress=0', '--no-sync'],

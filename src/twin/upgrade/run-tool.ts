@@ -58,7 +58,7 @@ export async function upgradeTwin(twin: TwinFiles): Promise<TwinUpgrade> {
 }
 
 async function commandFor(twin: TwinFiles): Promise<Launch> {
-  const { runtime, settings, old, new: target, limits, jobs } = twin;
+  const { runtime, runOptions, old, new: target, limits, jobs } = twin;
   const flags = await toolFlagsOf(runtime, target.installation);
   // A socket's path must be short. Up to 14 the tool writes its dumps in the working folder.
   const sockets = socketFolder(runtime, 'tool');
@@ -74,15 +74,15 @@ async function commandFor(twin: TwinFiles): Promise<Launch> {
   return toolCommand({
     old,
     new: target,
-    serverOptions: [settings.old.options, settings.new.options],
+    serverOptions: [runOptions.old.options, runOptions.new.options],
     sessionOptions: programOptions(circumstances, 'twin-tool'),
     withheld: STEERING_VARIABLES,
-    user: upgradeUser(settings.username),
+    user: upgradeUser(runOptions.username),
     jobs,
     flags: [
       ...(cwd === sockets ? [] : [`--socketdir=${sockets}`]),
       ...['--no-sync', '--retain'].filter((flag) => flags.has(flag)),
-      ...restoreFlags(settings),
+      ...restoreFlags(runOptions),
     ],
     cwd,
   });

@@ -48,7 +48,7 @@ export async function requireTrueCopy(trial: Trial): Promise<Trial> {
 async function thoseThatDump(real: Upgrade, doubtful: Undumped[]): Promise<Undumped[]> {
   if (doubtful.length === 0) return [];
   real.runtime.progress({ type: 'step', message: 'dumping the real schema, since the twin could not be dumped' });
-  const server = await openPrivately(real.runtime, real.old, real.settings.username);
+  const server = await openPrivately(real.runtime, real.old, real.runOptions.username);
   try {
     const dumped: Undumped[] = [];
     for (const each of doubtful)

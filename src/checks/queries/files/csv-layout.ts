@@ -53,9 +53,13 @@ export function firstCsvEntry(text: string): number {
 }
 
 /** The first of the server's columns. Undefined if a quote ends in the middle of one. */
-export function columnsOf(entry: string, { delimiter, quote, offset }: Layout, wanted: number): string[] | undefined {
+export function columnsOf(
+  entry: string,
+  { delimiter, quote, offset }: Layout,
+  columnCount: number,
+): string[] | undefined {
   const columns: string[] = [];
-  for (let at = 0; at <= entry.length && columns.length < offset + wanted; ) {
+  for (let at = 0; at <= entry.length && columns.length < offset + columnCount; ) {
     while (entry[at] === ' ') at++;
     const isQuoted = entry[at] === quote;
     let end = entry.indexOf(isQuoted ? quote : delimiter, isQuoted ? at + 1 : at);

@@ -55,8 +55,8 @@ export class Omissions {
   private readonly byReason = new Map<Omission, { amount: number; places: { file: string; line?: number }[] }>();
 
   add(reason: Omission, file: string, line?: number): void {
-    const tally = getOrAdd(this.byReason, reason, () => ({ amount: 0, places: [] }));
-    if (++tally.amount <= MOST_NAMED) tally.places.push({ file, line });
+    const counted = getOrAdd(this.byReason, reason, () => ({ amount: 0, places: [] }));
+    if (++counted.amount <= MOST_NAMED) counted.places.push({ file, line });
   }
 
   get summaries(): string[] {

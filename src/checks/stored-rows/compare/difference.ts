@@ -1,4 +1,4 @@
-/** How the two sides disagree about a dependant. Rows are known by their addresses in the sample. */
+/** How the two sides disagree about a dependant. Rows are known by their ctids in the sample. */
 export interface Difference {
   about: 'values' | 'order' | 'search';
   tested: number;
@@ -16,8 +16,8 @@ export interface Comparison {
   difference?: Difference;
 }
 
-/** The row's address in the real table, where `blocks` says which of its pages the sample has. */
-export function realAddress(tid: string, blocks: number[]): [block: number, item: number] {
+/** The row's ctid in the real table, where `blocks` says which of its pages the sample has. */
+export function realCtid(tid: string, blocks: number[]): [block: number, item: number] {
   const [block = 0, item = 0] = tid.slice(1, -1).split(',').map(Number);
   return [blocks[block] ?? block, item];
 }

@@ -3,7 +3,7 @@ import { type Both, onBoth } from '../../../model/sides.js';
 import { NotTested } from '../../../twin/lab/owner-session.js';
 import type { Index } from '../dependants/dependant.js';
 import { digestOf, type Probe } from '../probe.js';
-import { type Comparison, realAddress } from './difference.js';
+import { type Comparison, realCtid } from './difference.js';
 import type { Total } from './values.js';
 
 export interface Ranked {
@@ -68,11 +68,11 @@ export async function compareOrder(probes: Both<Probe>, blocks: number[]): Promi
   const tested = Number(old?.rows);
   if (old?.digest === upgraded?.digest) return { tested };
   const ranked = await rankRows(probes);
-  // Equal keys lie in the order of their rows' addresses.
+  // Equal keys lie in the order of their rows' ctids.
   const [before = [], after = []] = ranked.map((rows) =>
     rows
-      .map(({ tid, rank }) => ({ tid, rank, address: realAddress(tid, blocks) }))
-      .sort((a, b) => a.rank - b.rank || a.address[0] - b.address[0] || a.address[1] - b.address[1])
+      .map(({ tid, rank }) => ({ tid, rank, ctid: realCtid(tid, blocks) }))
+      .sort((a, b) => a.rank - b.rank || a.ctid[0] - b.ctid[0] || a.ctid[1] - b.ctid[1])
       .map(({ tid }) => tid),
   );
   const places = new Map(after.map((tid, place) => [tid, place]));

@@ -9,7 +9,7 @@ export interface ColumnLayout {
 }
 
 /** A value that is kept in the table's TOAST table. */
-export interface LongValue {
+export interface ToastPointer {
   id: number;
   storedBytes: number;
 }
@@ -91,18 +91,22 @@ export function measureValue(data: Buffer, at: number): { bytes: number; header:
   return first & 1 ? { bytes: first >>> 1, header: 1 } : { bytes: data.readUInt32LE(at) >>> 2, header: 4 };
 }
 
-/** The long values in the wanted columns, which count from 1. Throws if the row does not fit its columns. */
-export function longValuesOf(row: Buffer, columns: ColumnLayout[], isWanted: (column: number) => boolean): LongValue[] {
+/** The TOAST values in the wanted columns, which count from 1. Throws if the row does not fit its columns. */
+export function toastPointersOf(
+  row: Buffer,
+  columns: ColumnLayout[],
+  isRead: (column: number) => boolean,
+): ToastPointer[] {
   const flags = row.readUInt16LE(FLAGS);
   if (!(flags & HAS_LONG_VALUES)) return [];
   const data = dataOf(row);
-  const found: LongValue[] = [];
+  const found: ToastPointer[] = [];
   let at = 0;
   columns.slice(0, row.readUInt16LE(FLAGS_2) & COLUMN_COUNT).forEach(({ length, alignment }, index) => {
     if (flags & HAS_NULLS && !(row.readUInt8(NULL_BITS + (index >> 3)) & (1 << (index & 7)))) return;
     // Padding is zeros, and a value with a one-byte header has none.
     if (length > 0 || data[at] === 0) at = Math.ceil(at / alignment) * alignment;
-    if (length < 0 && data[at] === POINTER_HEADER && isWanted(index + 1))
+    if (length < 0 && data[at] === POINTER_HEADER && isRead(index + 1))
       found.push({ storedBytes: data.readUInt32LE(at + 6) & SIZE_BITS, id: data.readUInt32LE(at + 10) });
     at += length > 0 ? length : measureValue(data, at).bytes;
   });

@@ -10,7 +10,7 @@ const FIRST_NORMAL_TRANSACTION = 3;
 const COMMITTED = 1;
 
 /** Tells from a cluster's files whether a transaction committed. */
-export function commitLogOf(dataDir: string, pageBytes: number): (transaction: number) => boolean {
+export function pgXactOf(dataDir: string, pageBytes: number): (transaction: number) => boolean {
   const inAFile = TRANSACTIONS_IN_A_BYTE * pageBytes * PAGES_IN_A_FILE;
   const files = new Map<number, Buffer>();
   const read = (file: number): Buffer => {

@@ -1,18 +1,18 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { sum } from '../../../collections.js';
 import { attempt } from '../../../errors.js';
-import { adopt, type ColumnLayout, freeze, type Horizon, longValuesOf } from './heap-row.js';
+import { adopt, type ColumnLayout, freeze, type Horizon, toastPointersOf } from './heap-row.js';
 import { type Item, itemsOf, keepOnly, preventPruning } from './page.js';
 import { spreadOver } from './spread.js';
-import { LongValueCopier, type Route } from './toast.js';
+import { type Route, ToastCopier } from './toast.js';
 
 export interface SampleRequest {
   heap: Route;
   /** The TOAST table and its index. */
-  long?: [chunks: Route, index: Route];
+  toast?: [chunks: Route, index: Route];
   pages: number;
   columns: ColumnLayout[];
-  isWanted: (column: number) => boolean;
+  isRead: (column: number) => boolean;
   /** Infinity for the whole table. */
   limitBytes: number;
   /** Each page goes to its own place, since the other side has the whole table. */
@@ -32,7 +32,7 @@ export interface Sample {
   unreadablePages: number;
 }
 
-/** So that the long values of a few pages do not use up the whole sample. */
+/** So that the TOAST values of a few pages do not use up the whole sample. */
 const LEAST_PLACES = 32;
 /** The row's own, those of the index, and the chunks' neighbours. */
 const PAGES_AROUND_A_VALUE = 6;
@@ -40,18 +40,18 @@ const PAGES_BETWEEN_BREATHS = 256;
 /** Bounds the search for rows in a table that is nearly all empty pages. */
 const PAGES_READ_FOR_EACH_KEPT = 16;
 
-/** Copies pages from all along a table to the start of the twin's files, with the long values of their rows. */
+/** Copies pages from all along a table to the start of the twin's files, with the TOAST values of their rows. */
 export async function copySample(request: SampleRequest): Promise<Sample> {
-  const { heap, long, pages, columns, isWanted, limitBytes, keepsPlaces, horizon, isCommitted, signal } = request;
+  const { heap, toast, pages, columns, isRead, limitBytes, keepsPlaces, horizon, isCommitted, signal } = request;
   const { pageBytes } = heap.from.geometry;
   const sample: Sample = { blocks: [], bytes: 0, isWhole: true, unreadablePages: 0 };
-  const copier = long && new LongValueCopier(...long);
+  const copier = toast && new ToastCopier(...toast);
   const used = (): number => sample.blocks.length * pageBytes + (copier?.bytes ?? 0);
-  const withLongValues = (rows: Item[], pagesLeft: number): Item[] => {
+  const withToast = (rows: Item[], pagesLeft: number): Item[] => {
     const allowed = used() + (limitBytes - used()) / Math.min(LEAST_PLACES, pagesLeft);
     const turns = [...spreadOver(rows.length)].flatMap((at) => rows[at] ?? []);
     return turns.filter(({ bytes }) => {
-      const values = attempt(() => longValuesOf(bytes, columns, isWanted));
+      const values = attempt(() => toastPointersOf(bytes, columns, isRead));
       if (values?.length === 0) return true;
       const fits =
         values &&
@@ -72,7 +72,7 @@ export async function copySample(request: SampleRequest): Promise<Sample> {
     const alive = (items ?? []).filter(
       (item) => adopt(item, sample.blocks.length, horizon) && (!isCommitted || freeze(item, isCommitted)),
     );
-    const rows = copier ? withLongValues(alive, pages - read + 1) : alive;
+    const rows = copier ? withToast(alive, pages - read + 1) : alive;
     if (!page || rows.length === 0) continue;
     keepOnly(page, rows);
     preventPruning(page);

@@ -1,5 +1,5 @@
 import { attempt } from '../../../errors.js';
-import { dataOf, type LongValue, measureValue } from './heap-row.js';
+import { dataOf, measureValue, type ToastPointer } from './heap-row.js';
 import { blockAt, contentsOf, itemsOf, preventPruning, specialOf } from './page.js';
 import type { PageReader, PageWriter } from './relation-file.js';
 
@@ -28,10 +28,10 @@ const CHUNK_DATA = 8;
 const CACHED_INDEX_PAGES = 2000;
 
 /**
- * Copies single long values to the twin: their chunks, and those pages of the TOAST index that the server will pass on
+ * Copies single TOAST values to the twin: their chunks, and those pages of the TOAST index that the server will pass on
  * its way to them. All keep their block numbers, so no index has to be built.
  */
-export class LongValueCopier {
+export class ToastCopier {
   bytes = 0;
   private readonly copied = new Map<Route, Set<number>>();
   private readonly indexPages = new Map<number, IndexPage>();
@@ -45,7 +45,7 @@ export class LongValueCopier {
   }
 
   /** False if the value is not all there, as when its row is dead or a running server has moved on. */
-  copy({ id, storedBytes }: LongValue): boolean {
+  copy({ id, storedBytes }: ToastPointer): boolean {
     this.root ??= contentsOf(this.fetch(this.index, 0) ?? Buffer.alloc(64)).readUInt32LE(FAST_ROOT);
     let found = 0;
     let page: { block: number; items: ReturnType<typeof itemsOf> } | undefined;

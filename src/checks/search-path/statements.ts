@@ -7,14 +7,14 @@ import { keyAt } from '../../sql/tokens.js';
 import { type Disarmed, textOf, withoutLiterals } from '../../sql/without-literals.js';
 
 /** A statement of a routine, in a form that a real server can analyse. */
-export interface Trial extends Disarmed {
+export interface PathStatement extends Disarmed {
   /** The conditions that exception handlers around it catch. */
   handled: string[];
 }
 
 const BEFORE_A_DEFAULT = /^\s*(not\s+null\s*)?(:=|=|default)\s*$/i;
 
-export function trialsOf({ code, details }: Subject, program: Program, name: string): Trial[] {
+export function statementsOf({ code, details }: Subject, program: Program, name: string): PathStatement[] {
   const readings: [Program, RoutineTypes][] =
     code.stored.language === 'sql'
       ? [
