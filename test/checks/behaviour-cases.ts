@@ -514,3 +514,115 @@ export const CALM = [
     `select has_function_privilege('worker', 'pg_read_file(text)', 'execute'), has_function_privilege('worker', 'pg_sleep_for(interval)', 'execute')`,
   ],
 ];
+
+const searching = (name, printer, text) => [
+  `text-of-${printer}`,
+  name,
+  `create or replace procedure mark(a int) language sql as 'select 1';
+   ${sql(`${name}() returns bool`, `select ${printer}('mark'::regproc) like '${text}'`)}`,
+  `select ${name}()`,
+];
+
+/** For each pair of versions, more of the same form. Those without a probe say why they have none. */
+export const RARE = {
+  '13 18': [
+    // With a negative count the old server never ends.
+    [
+      'negative-normal-rand',
+      'noise',
+      `create extension tablefunc; ${sql('noise(n int) returns bigint', 'select count(*) from normal_rand(-n, 0, 1)')}`,
+    ],
+    [
+      'admin-of-own-role',
+      'clerk',
+      'create role clerk login; create role aide; create role temp; set session authorization clerk; grant clerk to aide; reset session authorization;',
+      undone('set session authorization clerk; grant clerk to temp'),
+    ],
+    [
+      'grant-of-own-role',
+      'enrol',
+      plpgsql('enrol() returns void', 'grant clerk to temp'),
+      undone('set session authorization clerk; select enrol()'),
+    ],
+    [
+      'csv-end-marker',
+      'load_lines',
+      `create table lines (line text); ${plpgsql('load_lines() returns bigint', String.raw`copy lines from program 'printf "a\n\134.\nb\n"' csv; return (select count(*) from lines)`)}`,
+      undone('select load_lines()'),
+    ],
+    [
+      'explain-temporary-schema',
+      'is_temporary',
+      plpgsql(
+        'is_temporary() returns bool',
+        `create temp table scratch (); execute 'explain verbose select from scratch' into plan; return plan like '%pg_temp\\_%'`,
+        'plan text;',
+      ),
+      'select is_temporary()',
+    ],
+    searching('defined', 'pg_get_functiondef', '%mark(a %'),
+    searching('takes', 'pg_get_function_arguments', 'a %'),
+    searching('known_by', 'pg_get_function_identity_arguments', 'a %'),
+    [
+      'default-password-hash',
+      'hashed',
+      plpgsql(
+        'hashed() returns bool',
+        `alter role temp password 'x'; return (select rolpassword like 'md5%' from pg_authid where rolname = 'temp')`,
+      ),
+      undone('select hashed()'),
+    ],
+    [
+      'row-lock-labels',
+      'is_shared',
+      `create extension pgrowlocks; create table seats as select 1 as n; ${sql('is_shared() returns bool', `select 'Key Share' = any(modes) from pgrowlocks('seats')`)}`,
+      undone('select from seats for key share; savepoint again; select from seats for share; select is_shared()'),
+    ],
+    [
+      'renamed-activity',
+      'is_idle',
+      sql('is_idle() returns bool', `select count(*) > 0 from pg_stat_activity where wait_event = 'AutoVacuumMain'`),
+      'select from pg_sleep(1); select is_idle()',
+    ],
+    // It would take a publisher that sends rows.
+    [
+      'subscription-owner-rights',
+      'feed',
+      `create role feeder superuser; set role feeder; set client_min_messages = error;
+       create subscription feed connection 'dbname=none' publication none with (connect = false); reset role; alter role feeder nosuperuser;`,
+    ],
+  ],
+  '15 18': [
+    [
+      'primary-key-nulls-not-distinct',
+      'make_key',
+      `create table codes (a int); create unique index code on codes (a) nulls not distinct;
+       ${plpgsql('make_key() returns void', 'alter table codes add primary key using index code')}`,
+      undone('select make_key()'),
+    ],
+    [
+      'memory-context-level',
+      'tops',
+      sql('tops() returns bigint', 'select count(*) from pg_backend_memory_contexts where level = 0'),
+      'select tops()',
+    ],
+    [
+      'reset-of-renamed-cache',
+      'forget',
+      sql('forget() returns void', `select pg_stat_reset_slru('Xact')`),
+      `select forget(); select lower(name) from pg_stat_slru order by stats_reset desc limit 1`,
+    ],
+    [
+      'commit-timestamps',
+      'written',
+      `create table notes as select 1 as n; ${sql('written() returns bool', 'select pg_xact_commit_timestamp(xmin) is not null from notes')}`,
+      'select written()',
+    ],
+  ],
+};
+
+/** PostgreSQL prints these alike in every version, and a fork may not. Their users get no warning here. */
+export const ALIKE = ['pg_get_ruledef', 'pg_get_constraintdef', 'pg_get_indexdef'].map((printer) => [
+  `text-of-${printer}`,
+  sql(`reads_${printer}(object oid) returns bool`, `select ${printer}(object) like '%x%'`),
+]);

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { OBJECT_CHANGES } from '../../src/checks/behaviour/changes/objects.js';
+import { CODE_CHANGES } from '../../src/checks/behaviour/inspector.js';
 import { needs, Pair } from '../support/pair.js';
-import { BROKEN, CALM, TABLES } from './behaviour-cases.js';
+import { ALIKE, BROKEN, CALM, RARE, TABLES } from './behaviour-cases.js';
 
 const usersOf = ({ objectType, object, related = [] }) => [`${objectType} ${object}`, ...related];
 
@@ -51,6 +53,49 @@ test('from 13 to 18, each change is told with its users, and the real upgrade be
   assert.deepEqual(
     CALM.filter((_, at) => truths[probed.length + at] !== 'clean'),
     [],
+  );
+});
+
+test('every listed change has a case', () => {
+  const covered = [...BROKEN, ...Object.values(RARE).flat(), ...ALIKE].map(([id]) => id);
+  assert.deepEqual(
+    [...CODE_CHANGES, ...OBJECT_CHANGES].map(({ id }) => id).filter((id) => !covered.includes(id)),
+    [],
+  );
+});
+
+for (const [versions, cases] of Object.entries(RARE)) {
+  test(
+    `rarer changes from ${versions.replace(' ', ' to ')} are told, and the real upgrade bears them out`,
+    needs(versions),
+    (t) => {
+      const made = [...cases.map(([, , sql]) => sql), ...ALIKE.map(([, sql]) => sql)];
+      const pair = Pair.create(t, { versions, conf: ['track_commit_timestamp = on'], sql: made.join('\n') });
+      pair.new.configure('track_commit_timestamp = on');
+      const { findings } = pair.check(['--only', 'behaviour,rehearsal']).expect(0).check('behaviour');
+      assert.deepEqual(findings.map(({ subject }) => subject).sort(), cases.map(([id]) => id).sort());
+      for (const [id, user] of cases)
+        assert.match(usersOf(findings.find(({ subject }) => subject === id)).join(), new RegExp(user));
+      const probed = cases.filter(([, , , probe]) => probe);
+      const truths = pair.truths(probed.map(([, , , probe]) => probe));
+      assert.deepEqual(
+        probed.filter((_, at) => truths[at] !== 'breaks').map(([id]) => id),
+        [],
+      );
+    },
+  );
+}
+
+test('each refusal is listed with the SQLSTATE that the new server gives', needs('13 18'), (t) => {
+  const { new: target } = Pair.create(t, { versions: '13 18' });
+  const refusals = CODE_CHANGES.filter(({ refusedWith }) => refusedWith);
+  const codeOf = ({ trial }) =>
+    /ERROR: +(\w{5})/.exec(
+      target.trySql(`\\set VERBOSITY sqlstate\nbegin; ${trial.join(';')};`, 'postgres').stderr,
+    )?.[1];
+  assert.deepEqual(
+    target.whileRunning(() => refusals.map((change) => `${change.id} ${codeOf(change)}`)),
+    refusals.map(({ id, refusedWith }) => `${id} ${refusedWith}`),
   );
 });
 
