@@ -41,8 +41,9 @@ export class LogMessages {
       return { text, line, database: database || undefined, isEcho: english[1] !== undefined };
     }
     const [head, duration, step = ''] = (database !== '' && ANY_LANGUAGE.exec(message)) || [];
-    // Only its last word is a name. A number before that is a job's or a process's, and a comma is prose.
-    if (!head || / \d+ |, /.test(step)) return undefined;
+    // Only its last word is a name. A number before that is a job's or a process's, and a comma is prose,
+    // unless it follows the unit of a duration.
+    if (!head || / \d+ |, /.test(duration ? step.replace(/^\S+, /, '') : step)) return undefined;
     const text = message.slice(head.length);
     return { text, line, database, isEcho: duration !== undefined && this.continuesRun(text, step), isGuess: true };
   }
