@@ -16,7 +16,8 @@ import type { Form, Statement } from './statement.js';
 
 /** A query that these run comes from their caller. */
 const RUNS_AN_ARGUMENT = 'crosstab[0-9]?|connectby|query_to_xml[a-z_]*|ts_stat|ts_rewrite';
-const BUILDS_SQL = new RegExp(` (execute|${RUNS_AN_ARGUMENT}) `, 'i');
+/** EXECUTE is also a privilege, and a word of CREATE TRIGGER. */
+const BUILDS_SQL = new RegExp(` (execute(?! (on|function|procedure) )|${RUNS_AN_ARGUMENT}) `, 'i');
 const VIEW_THAT_RUNS_ONE = `
   select from pg_rewrite where oid >= ${FIRST_USER_OID}
      and ev_action::text ~ (select ':funcid (' || string_agg(oid::text, '|') || ') ' from pg_proc where proname ~ '^(${RUNS_AN_ARGUMENT})$') limit 1`;
