@@ -60,7 +60,9 @@ export async function judgeStandbyWaits({
   const waiting: DatabaseInfo[] = [];
   for (const database of databases.filter(isCopied)) {
     const stored = await storedSetting(oldServer, user, database.name, 'synchronous_commit');
-    const value = stored?.value ?? realValue(optionWords, [], 'synchronous_commit') ?? 'off';
+    // The dump leaves out what is set for all roles in all databases.
+    const isRestored = stored && (stored.holder.role !== null || stored.holder.database !== null);
+    const value = (isRestored ? stored.value : undefined) ?? realValue(optionWords, [], 'synchronous_commit') ?? 'off';
     if (!isOff(value) && value.toLowerCase() !== 'local') waiting.push(database);
   }
   if (waiting.length === 0) return [];
