@@ -1,4 +1,5 @@
 import type { Check, StepResult, Steps } from '../checks/check.js';
+import { unique } from '../collections.js';
 import { messageOf } from '../errors.js';
 import type { Upgrade } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
@@ -57,13 +58,22 @@ export class Ledger {
     const batches: Batch[] = [{ check: '', findings: known.findings.map(({ echo: _, ...draft }) => draft) }];
     for (const turn of TURNS) {
       for (const entry of turn === 'twin' ? this.with('twin') : this.entries) {
-        const { findings: held = [], ...rest } = (turn === 'scan' && entry.steps.heldBack?.(upgrade)) || {};
+        const { findings: held = [], ...rest } = turn === 'scan' ? heldBackBy(entry, upgrade) : {};
         Object.assign(entry, rest);
         batches.push({ check: entry.check.id, findings: [...entry.reported[turn], ...held] });
       }
     }
     const settled = reconcile(batches, [...this.extensionFacts, ...known.extensionFacts]);
     for (const entry of this.entries) entry.findings = settled.get(entry.check.id) ?? [];
+  }
+}
+
+function heldBackBy(entry: Entry, upgrade: Upgrade): Partial<StepResult> {
+  try {
+    return entry.steps.heldBack?.(upgrade) ?? {};
+  } catch (error) {
+    // A ledger may be settled twice.
+    return { problems: unique([...entry.problems, messageOf(error)]) };
   }
 }
 

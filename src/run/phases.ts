@@ -33,14 +33,15 @@ export async function runPhases(upgrade: Upgrade, ledger: Ledger): Promise<FixSc
   upgrade.runtime.signal.throwIfAborted();
   for (const entry of ledger.entries) entry.isFinished = true;
   // The scripts also mend what was found on the twin.
-  return upgrade.runOptions.fixDir && rehearsal.inventory ? planAndProveFixes(upgrade, ledger) : real.fixes;
+  const wantsProof = upgrade.runOptions.fixDir && rehearsal.inventory && real.mayStart;
+  return wantsProof ? planAndProveFixes(upgrade, ledger) : real.fixes;
 }
 
 /** The real clusters' part of a run. */
 class RealClusters {
   /** Of a run that wants no twin. They are planned while the servers are up for the scan. */
   fixes?: FixScripts;
-  private mayStart = true;
+  mayStart = true;
 
   constructor(
     private readonly upgrade: Upgrade,
@@ -91,7 +92,7 @@ class RealClusters {
   private giveUp(error: unknown): void {
     this.mayStart = false;
     for (const entry of this.ledger.with(...ONLINE_STEPS)) entry.problems.push(`not run: ${messageOf(error)}`);
-    if (!this.rehearsal.inventory) this.rehearsal.giveUp(error);
+    if (!this.rehearsal.isCopied) this.rehearsal.giveUp(error);
   }
 }
 

@@ -31,6 +31,10 @@ export class Rehearsal {
     if (!this.entry) this.giveUp(new NoTwinError(whyNotSelected(real.runOptions)));
   }
 
+  get isCopied(): boolean {
+    return this.files !== undefined;
+  }
+
   plan(servers: Servers): Promise<void> {
     return this.phase(async () => {
       // The upgrade of the twin will need the flags, and the servers leave a core free.
