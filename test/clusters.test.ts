@@ -3,7 +3,7 @@ import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { ownedFolder } from '../scripts/lab.js';
-import { needs, Pair } from './support/pair.js';
+import { named, needs, Pair } from './support/pair.js';
 import { until } from './support/running.js';
 
 test('a configuration-only folder is followed to its data', needs(), (t) => {
@@ -45,8 +45,11 @@ test("a database's settings, encoding or name cannot mislead a query", needs('15
     })
     .expect(1);
   assert.equal(result.problems, '');
+  // The upgrade itself is misled by some of this, and the rehearsal says so.
+  const rehearsed = result.errors.filter(({ check }) => check === 'rehearsal');
+  assert.deepEqual(named(rehearsed.filter(({ database }) => database === 'caf\\xe9')), ['restore-fails "caf\ufffd"']);
   assert.deepEqual(
-    result.errors.map(({ kind, database }) => `${kind} ${database}`),
+    result.errors.filter((error) => !rehearsed.includes(error)).map(({ kind, database }) => `${kind} ${database}`),
     [
       ...['app', 'caf\\xe9', "host=x dbname='y' \\ 订单", 'legacy', 'win'].map((name) => `reserved-name ${name}`),
       'session-role app',

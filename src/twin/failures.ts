@@ -1,4 +1,4 @@
-import type { Draft } from '../model/draft.js';
+import { type Draft, labelOf } from '../model/draft.js';
 
 export const UNNAMED_ENTRY = 'dump entry';
 
@@ -80,7 +80,9 @@ export function asDraft({ lines, isBlocked: _, ...failure }: Failure): Draft {
   const isEverywhere = subject.startsWith('unrecognized parameter');
   const isShared =
     isEverywhere || /could not (access|load)|role ".*" does not exist|not supported in this build/.test(subject);
-  const sameCause = kind === 'restore-fails' && isShared ? `${isEverywhere ? '' : database}\0${subject}` : undefined;
+  // An object has several entries in the dump, and each may fail alike.
+  const cause = [isEverywhere ? '' : database, isShared ? '' : labelOf(failure), subject];
+  const sameCause = kind === 'restore-fails' ? cause.join('\0') : undefined;
   return { ...failure, sameCause, echo: { of: 'twin-failure', lines } };
 }
 

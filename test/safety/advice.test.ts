@@ -49,7 +49,7 @@ test("with one catalog version, the old cluster's own tablespace folder is no le
   pair.onOld(`create tablespace space location '${location}'; create table kept tablespace space as select 1`);
   const { errors } = pair.check().expect(1);
   assert.deepEqual(named(errors), [`same-catalog-version ${location}`]);
-  assert.deepEqual(errors[0].confirmedBy, ['upgrade-tool']);
+  assert.deepEqual(errors[0].confirmedBy, ['upgrade-tool', 'rehearsal']);
   assert.match(errors[0].remedy, /^leave the folder alone/);
   pair.assertTruth('check-fails');
 });

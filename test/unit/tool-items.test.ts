@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { findingsOfItems } from '../../src/checks/upgrade-tool/known-findings.js';
+import { reportLineFinder } from '../../src/run/reconcile/tool-words.js';
 
 test("a line of the tool's report belongs to the longest name that it holds, in its own database", () => {
   const earlier = [
@@ -8,16 +8,16 @@ test("a line of the tool's report belongs to the longest name that it holds, in 
     ['app', 'public.t.ab'],
     ['app', 'public."two\nlines".c'],
     ['shop', 'public.t.ab'],
-  ].map(([database, object]) => ({ kind: 'stored-type', database, object }));
+  ].map(([database, object]) => ({ kind: 'stored-type', severity: 'error', database, object }));
   const items = [
     ['app', 'column: public.t.ab'],
     ['app', 'public.t.a'],
     ['app', 'lines.c'],
     ['shop', 'public.t.ab'],
     ['shop', 'public.t.a'],
-  ].map(([database, text]) => ({ file: 'tables_using_reg.txt', database, text }));
+  ].map(([database, text]) => ({ subject: 'tables_using_reg.txt', database, object: text }));
   assert.deepEqual(
-    findingsOfItems(items, earlier).map((finding) => earlier.indexOf(finding)),
+    items.map(reportLineFinder(earlier)).map(([finding]) => earlier.indexOf(finding)),
     [1, 0, 2, 3, -1],
   );
 });
