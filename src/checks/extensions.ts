@@ -14,7 +14,7 @@ import { type Draft, labelOf } from '../model/draft.js';
 import type { ExtensionFact } from '../model/extension-facts.js';
 import { Session, withSession } from '../pg/session.js';
 import { quoteLiteral } from '../sql/quote.js';
-import { tryUpdates, type Update } from '../twin/extension-updates.js';
+import { factsOf, tryUpdates, type Update } from '../twin/extension-updates.js';
 import { allFindings, type Check } from './check.js';
 
 const WHAT_A_DROP_TAKES =
@@ -48,14 +48,10 @@ export const extensions: Check = {
       async twin(twin) {
         const { results, problems } = await eachDatabase(twin.servers, twin.servers.databases, async (info) => {
           const own = outdated.get(info.name) ?? [];
-          const { each: updates, mended } = await tryUpdates(
-            twin,
-            info,
-            own.map(({ name }) => name),
-          );
-          for (const { extension, refusal } of updates)
-            facts.push({ database: info.name, extension, mended, isRefused: refusal !== undefined });
-          return own.flatMap((extension, at) => inTheWay(info.name, extension, updates[at]?.blockers ?? []));
+          const names = own.map(({ name }) => name);
+          const updates = await tryUpdates(twin, info, names);
+          facts.push(...factsOf(info.name, updates));
+          return own.flatMap((extension, at) => inTheWay(info.name, extension, updates.each[at]?.blockers ?? []));
         });
         return { findings: results.flat(), problems };
       },

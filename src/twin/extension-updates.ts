@@ -8,6 +8,7 @@ import { SIGNATURE_PARTS, type SignatureParts, signatureOf } from '../catalog/ro
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import { getOrAdd, once } from '../collections.js';
 import type { DatabaseInfo } from '../model/context.js';
+import type { ExtensionFact } from '../model/extension-facts.js';
 import { type Session, withSession } from '../pg/session.js';
 import { quoteName } from '../sql/quote.js';
 import { isBlocked } from './blocked.js';
@@ -98,6 +99,10 @@ export const columnsOf = (members: Member[]): unknown[] => [
 ];
 
 const tried = once((_: Twin) => new Map<string, Promise<Updates>>());
+
+export function factsOf(database: string, { each, mended }: Updates): ExtensionFact[] {
+  return each.map(({ extension, refusal }) => ({ database, extension, mended, isRefused: refusal !== undefined }));
+}
 
 /** Updates these extensions, once for all checks, and leaves the twin as it was. */
 export function tryUpdates(twin: Twin, database: DatabaseInfo, extensions: string[]): Promise<Updates> {

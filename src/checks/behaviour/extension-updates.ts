@@ -4,7 +4,7 @@ import { findObjects } from '../../catalog/objects.js';
 import type { DatabaseInfo } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { withSession } from '../../pg/session.js';
-import { columnsOf, type Member, ownRoutines, tryUpdates } from '../../twin/extension-updates.js';
+import { columnsOf, type Member, ownRoutines, type Updates } from '../../twin/extension-updates.js';
 import { asAdministrator } from '../../twin/lab/sessions.js';
 import type { Twin } from '../../twin/twin.js';
 import type { Change, User, Uses } from './change.js';
@@ -31,10 +31,9 @@ function culpritOf({ subject }: Draft, lost: Member[]): Member | undefined {
 export async function breaksOnUpdate(
   twin: Twin,
   info: DatabaseInfo,
-  extensions: string[],
+  { each: updates, failures }: Updates,
   leftOut: Set<string>,
 ): Promise<Uses> {
-  const { each: updates, failures } = await tryUpdates(twin, info, extensions);
   for (const { extension, whyNotTried } of updates)
     if (whyNotTried) leftOut.add(`the update of ${extension}, which ${whyNotTried}`);
   const refused = updates

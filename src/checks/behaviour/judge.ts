@@ -1,7 +1,9 @@
 import { eachDatabase, withAnyText } from '../../catalog/databases.js';
 import type { DatabaseInfo, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
+import type { ExtensionFact } from '../../model/extension-facts.js';
 import { appliesWithoutTrial, differingTrials } from '../../rules/when.js';
+import { factsOf, tryUpdates } from '../../twin/extension-updates.js';
 import { TableSamples } from '../../twin/rows/column-values.js';
 import type { Twin } from '../../twin/twin.js';
 import type { StepResult } from '../check.js';
@@ -89,7 +91,12 @@ export async function judgeOnTwin(twin: Twin, notes: Notes): Promise<StepResult>
       ]
     : [];
   if (!twin.isUpgraded) notes.leftOut.add('what the upgrade drops, since it did not run to its end');
-  const updates = await inEach((info, own) => breaksOnUpdate(twin, info, own.outdatedExtensions, notes.leftOut));
+  const extensionFacts: ExtensionFact[] = [];
+  const updates = await inEach(async (info, { outdatedExtensions }) => {
+    const outcome = await tryUpdates(twin, info, outdatedExtensions);
+    extensionFacts.push(...factsOf(info.name, outcome));
+    return breaksOnUpdate(twin, info, outcome, notes.leftOut);
+  });
 
   const found = tried.filter(([change]) => differing.includes(change));
   const unexpected = found.filter((entry) => !notes.expected.includes(entry));
@@ -100,5 +107,5 @@ export async function judgeOnTwin(twin: Twin, notes: Notes): Promise<StepResult>
     ...findingsOf(values, 'version-bound-value'),
     ...findingsOf(updates, 'breaks-on-update'),
   ];
-  return { findings, problems, summary: summaryOf([...notes.leftOut]) };
+  return { findings, problems, extensionFacts, summary: summaryOf([...notes.leftOut]) };
 }
