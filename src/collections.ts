@@ -7,6 +7,14 @@ export function once<Owner extends object, Fact>(compute: (owner: Owner) => Fact
   };
 }
 
+/** The same for each key. */
+export function oncePer<Owner extends object, Fact>(
+  compute: (owner: Owner, key: string) => Fact,
+): (owner: Owner, key: string) => Fact {
+  const facts = once((_: Owner) => new Map<string, Fact>());
+  return (owner, key) => getOrAdd(facts(owner), key, () => compute(owner, key));
+}
+
 export function getOrAdd<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value): Value {
   let value = map.get(key);
   if (value === undefined) {

@@ -7,6 +7,7 @@ import {
   fsyncSync,
   openSync,
   readFileSync,
+  readSync,
   realpathSync,
   renameSync,
   rmSync,
@@ -76,4 +77,15 @@ export function isWritable(folder: string): boolean {
 /** By their spelling alone. A folder is within itself. */
 export function isWithin(path: string, folder: string): boolean {
   return `${path}/`.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
+}
+
+/** Fills the buffer from the start of a file, as far as that goes. */
+export function readStart(path: string, into: Buffer): Buffer {
+  const file = openSync(path, 'r');
+  try {
+    readSync(file, into);
+    return into;
+  } finally {
+    closeSync(file);
+  }
 }

@@ -12,17 +12,20 @@ test('an error that a check finds alone is in the full run too', needs('15 17'),
   const released = readFileSync(new URL('released/cluster.sql', import.meta.url), 'utf8');
   const pair = Pair.create(t, { versions: '15 17', sql: released });
   const full = pair.check().expect(1);
-  const involved = new Set(full.errors.flatMap(({ check, confirmedBy = [] }) => [check, ...confirmedBy]));
-  assert.ok(involved.size > 3);
-  for (const id of involved) {
-    const alone = pair.check(['--only', id === 'stored-rows' || id === 'behaviour' ? `${id},rehearsal` : id]);
-    const isConfirmed = full.errors.some(({ confirmedBy }) => confirmedBy?.includes(id));
-    const lost = alone.errors.filter(
-      (error) => error.check === id && !full.errors.some((other) => other.id === error.id),
-    );
-    assert.deepEqual(isConfirmed ? [] : lost, []);
-    assert.equal(full.check(id).status, 'fail');
+  const standsFor = (other, { check, id, database, object }) =>
+    other.id === id ||
+    (other.confirmedBy?.includes(check) &&
+      ((other.database === database && other.object === object) ||
+        other.related?.some((label) => label.includes(object))));
+  let merged = 0;
+  for (const { id } of full.report.checks) {
+    const alone = pair.check(['--only', id === 'rehearsal' ? id : `${id},rehearsal`]);
+    const absent = alone.errors.filter((error) => error.check === id && !full.errors.some((it) => it.id === error.id));
+    merged += absent.length;
+    assert.deepEqual(named(absent.filter((error) => !full.errors.some((other) => standsFor(other, error)))), [], id);
+    if (alone.errors.some(({ check }) => check === id)) assert.equal(full.check(id).status, 'fail');
   }
+  assert.ok(merged > 0, 'some errors were merged');
 });
 
 test('neither a harmless keyword nor a handler of another error hides a break', needs('13 18'), (t) => {
@@ -71,4 +74,37 @@ test("a running server's stored values are sampled too", needs('15 17'), (t) => 
   assert.deepEqual(warningsOf(), ['version-bound-value public.hooks.callee']);
   pair.old.start();
   assert.deepEqual(warningsOf('--live', '--rehearse'), ['version-bound-value public.hooks.callee']);
+});
+
+test('a handler of the error that one form of a refusal raises excuses that form alone', needs('15 18'), (t) => {
+  const forms = [
+    ['tested', `perform has_table_privilege('p', 'rule')`, 'invalid_parameter_value', 'syntax_error'],
+    ['altered', 'alter table p set logged', 'wrong_object_type', 'feature_not_supported'],
+  ];
+  const handling = (name, body, condition) => routine(name, `${body}; exception when ${condition} then null`);
+  const pair = Pair.create(t, {
+    versions: '15 18',
+    sql: `create table p (a int) partition by list (a);
+      ${forms.map(([name, body, right, wrong]) => handling(name, body, right) + handling(`${name}_badly`, body, wrong)).join('')}`,
+  });
+  const { errors } = pair.check(['--only', 'behaviour,rehearsal']).expect(1);
+  assert.deepEqual(errors.map(({ object }) => object).sort(), ['public.altered_badly()', 'public.tested_badly()']);
+  const probes = ['tested', 'altered', 'tested_badly', 'altered_badly'].map((name) => `select ${name}()`);
+  assert.deepEqual(pair.truths(probes), ['clean', 'clean', 'breaks', 'breaks']);
+});
+
+test('what ALTER ROLE ALL sets does not reach the restore', needs('15 17'), (t) => {
+  const pair = Pair.create(t, { versions: '15 17', sql: 'alter role all set synchronous_commit = on' });
+  pair.new.configure(`synchronous_standby_names = 'first'`);
+  pair.check().expect(0);
+});
+
+test('empty tables do not use up the sample of stored values', needs('15 17'), (t) => {
+  const empty = Array.from({ length: 201 }, (_, at) => `create table empty_${at} (callee oid);`);
+  const pair = Pair.create(t, {
+    versions: '15 17',
+    sql: `create function f() returns int language sql as 'select 1'; ${empty.join('')}
+      create table hooks as select 'f'::regproc::oid as callee`,
+  });
+  assert.deepEqual(named(pair.check().expect(0).warnings), ['version-bound-value public.hooks.callee']);
 });

@@ -28,7 +28,7 @@ const BUILTIN_SCHEMAS = `
 export async function readPackageSources(session: Session): Promise<PackageSources> {
   const relations = await session.rows<Relation>(TRUSTED_RELATIONS, [RELATION_NAMES]);
   if (relations.length === 0) return { sources: [], packages: [], unreadable: [] };
-  const builtin = new Set((await session.rows<{ name: string }>(BUILTIN_SCHEMAS)).map(({ name }) => name));
+  const builtin = new Set(await session.column(BUILTIN_SCHEMAS));
   // A catalog tells what is built in by its OID. A view has only names to go by.
   const isOwn = ([{ from, schema, name, isBuiltin }]: [Unit, ...Unit[]]): boolean =>
     from === 'catalog' ? !isBuiltin : !builtin.has(schema?.toLowerCase() ?? '') && !builtin.has(name.toLowerCase());

@@ -1,4 +1,3 @@
-import { FIRST_USER_OID } from '../cluster/oids.js';
 import type { Session } from '../pg/session.js';
 import { findObjects, type NamedObject, type ObjectRef } from './objects.js';
 
@@ -57,15 +56,4 @@ export async function findChangedPrivileges(session: Session, oids: BuiltinOids)
   const parameters = [oids.functions, oids.types, [...oids.relations, ...oids.narrowed]];
   if (!(await mayHaveChanged(session, oids))) return [];
   return findObjects<Omit<PrivilegeChange, 'named'>>(session, CHANGED_PRIVILEGES, parameters);
-}
-
-export function findPrivilegesOfDroppedRoles(
-  session: Session,
-): Promise<(ObjectRef & { named: NamedObject; role: number })[]> {
-  return findObjects<{ role: number }>(
-    session,
-    `select distinct classoid as "classId", objoid as "objectId", objsubid as "subId", role
-       from pg_init_privs, aclexplode(nullif(initprivs, '{}')) a, unnest(array[a.grantor, a.grantee]) role
-      where objoid >= ${FIRST_USER_OID} and role <> 0 and not exists (select from pg_authid where oid = role)`,
-  );
 }

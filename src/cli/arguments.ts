@@ -13,6 +13,8 @@ export interface Arguments {
   problems: string[];
 }
 
+export const camelCase = (long: string): string => long.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase());
+
 /** Goes on past wrong options, so that all of them can be reported at once. */
 export function parseArguments(argv: string[], rows: OptionRow[]): Arguments {
   const command = new Command()
@@ -40,8 +42,7 @@ export function parseArguments(argv: string[], rows: OptionRow[]): Arguments {
     return { ...rest, problems: [...rest.problems, `${argv.at(-1)} needs a value.`] };
   }
   const values = command.opts<Record<string, string[] | true | undefined>>();
-  const given = (long: string): string[] | true | undefined =>
-    values[long.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase())];
+  const given = (long: string): string[] | true | undefined => values[camelCase(long)];
   const all = (long: string): string[] => {
     const value = given(long);
     const variable = rows.find((row) => row.long === long)?.variable;

@@ -14,7 +14,7 @@ import { runInWorker } from '../run/worker.js';
 import { isRoot } from '../system/owner.js';
 import { VERSION } from '../version.js';
 import { startWaivers } from '../waivers/file.js';
-import { type Arguments, isBareCall, parseArguments, strayWord } from './arguments.js';
+import { type Arguments, camelCase, isBareCall, parseArguments, strayWord } from './arguments.js';
 import { checkList, helpText, usageText } from './manuals.js';
 import { CHECK_OPTIONS } from './option-table.js';
 import { deliver, print, readDestinations } from './output.js';
@@ -57,44 +57,12 @@ function run(runOptions: RunOptions, hooks: Hooks, writesFiles: boolean): Promis
   return needsWorker ? runInWorker(process.argv[1] ?? '', runOptions, hooks) : runAsOwner(runOptions, hooks);
 }
 
+/** The library's options are named after the flags. */
 function optionsOf({ text, all, list, has }: Arguments): RawOptions {
   return {
-    oldBindir: text('old-bindir'),
+    ...Object.fromEntries(CHECK_OPTIONS.map(({ long, value }) => [camelCase(long), value ? text(long) : has(long)])),
+    ...{ allowKeyword: list('allow-keyword'), only: list('only'), skip: list('skip'), sql: all('sql') },
     newBindir: text('new-bindir') ?? calledFrom(),
-    oldDatadir: text('old-datadir'),
-    newDatadir: text('new-datadir'),
-    oldPort: text('old-port'),
-    newPort: text('new-port'),
-    reservedSpacePercent: text('reserved-space-percent'),
-    strict: has('strict'),
-    allowKeyword: list('allow-keyword'),
-    username: text('username'),
-    jobs: text('jobs'),
-    oldOptions: text('old-options'),
-    newOptions: text('new-options'),
-    link: has('link'),
-    clone: has('clone'),
-    copy: has('copy'),
-    copyFileRange: has('copy-file-range'),
-    swap: has('swap'),
-    noStatistics: has('no-statistics'),
-    setCharSignedness: text('set-char-signedness'),
-    sampleSize: text('sample-size'),
-    sql: all('sql'),
-    sqlDatabase: text('sql-database'),
-    failOn: text('fail-on'),
-    only: list('only'),
-    skip: list('skip'),
-    rehearse: has('rehearse'),
-    scratchDir: text('scratch-dir'),
-    keepScratch: has('keep-scratch'),
-    noSeal: has('no-seal'),
-    live: has('live'),
-    host: text('host'),
-    initNew: has('init-new'),
-    waivers: text('waivers'),
-    fixDir: text('fix-dir'),
-    timeout: text('timeout'),
   };
 }
 

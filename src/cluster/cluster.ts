@@ -6,11 +6,11 @@ import { FILE_NAMES, findFile } from '../system/names.js';
 import { currentUserName } from '../system/owner.js';
 import { isServing, type PidFile, readPidFile } from '../system/pid-file.js';
 import { processInfo, sendSignal } from '../system/processes.js';
-import { lastWords, runProgram } from '../system/programs.js';
+import { lastWords } from '../system/programs.js';
 import type { Runtime } from '../system/runtime.js';
 import type { Keeper } from '../system/seal/keeper.js';
 import { type ControlData, readControlData } from './control-data.js';
-import { commandOf, type Installation } from './installation.js';
+import { askSetting, type Installation } from './installation.js';
 import { type CarriedSetting, findCarriedSettings } from './last-start.js';
 import { findListeners } from './listeners.js';
 import { FIRST_USER_OID } from './oids.js';
@@ -71,8 +71,7 @@ async function findDataFolder(runtime: Runtime, side: SideOptions, installation:
   const folder = realpathSync(side.configDir);
   const holdsData = findFile(folder, 'version') !== undefined;
   if (!holdsData && !findFile(folder, 'settings')) throw notACluster(side, folder);
-  const args = ['-C', 'data_directory', '-D', folder, ...side.optionWords];
-  const answer = await runProgram(runtime, commandOf(installation, 'server', args));
+  const answer = await askSetting(runtime, { ...side, installation, configDir: folder }, 'data_directory');
   const named = answer.stdout.replace(/\n$/, '');
   if (!answer.ok || !existsSync(named)) {
     if (holdsData) return folder; // starting it will show what is wrong with its settings

@@ -1,6 +1,6 @@
-import { closeSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { attempt } from '../errors.js';
+import { readStart } from '../files.js';
 import type { Cluster } from './cluster.js';
 import { databaseParents, databasesIn, listFolder } from './folders.js';
 import { FIRST_USER_OID } from './oids.js';
@@ -67,14 +67,6 @@ function relationFiles(cluster: Cluster, withTablespaces: boolean): Map<string, 
 
 /** The place in the WAL of the last change to a file's first page. */
 function firstPagePosition(path: string): bigint | undefined {
-  return attempt(() => {
-    const file = openSync(path, 'r');
-    try {
-      const bytes = Buffer.alloc(LSN_BYTES);
-      readSync(file, bytes, 0, LSN_BYTES, 0);
-      return (BigInt(bytes.readUInt32LE(0)) << 32n) + BigInt(bytes.readUInt32LE(4));
-    } finally {
-      closeSync(file);
-    }
-  });
+  const bytes = attempt(() => readStart(path, Buffer.alloc(LSN_BYTES)));
+  return bytes && (BigInt(bytes.readUInt32LE(0)) << 32n) + BigInt(bytes.readUInt32LE(4));
 }

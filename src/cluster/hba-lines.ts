@@ -2,10 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { attempt } from '../errors.js';
 import { findFile } from '../system/names.js';
-import { runProgram } from '../system/programs.js';
 import type { Runtime } from '../system/runtime.js';
-import type { ClusterFiles } from './cluster.js';
-import { commandOf } from './installation.js';
+import { askSetting, type Startable } from './installation.js';
 
 export interface HbaLine {
   file: string;
@@ -18,14 +16,9 @@ const DEEPEST_INCLUDE = 10;
 const FIRST_MAJOR_WITH = { continuations: 14, includes: 16 };
 
 /** The cluster's own authentication file. Our servers run on another one, so they cannot be asked. */
-export async function findHbaFile(
-  runtime: Runtime,
-  { installation, configDir, optionWords }: ClusterFiles,
-): Promise<string> {
-  const { ok, stdout } = await runProgram(
-    runtime,
-    commandOf(installation, 'server', ['-C', 'hba_file', '-D', configDir, ...optionWords]),
-  );
+export async function findHbaFile(runtime: Runtime, cluster: Startable): Promise<string> {
+  const { configDir } = cluster;
+  const { ok, stdout } = await askSetting(runtime, cluster, 'hba_file');
   return ok ? stdout.replace(/\n$/, '') : (findFile(configDir, 'hba') ?? join(configDir, 'pg_hba.conf'));
 }
 

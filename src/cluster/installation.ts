@@ -3,7 +3,7 @@ import { basename, delimiter, join } from 'node:path';
 import { UsageError } from '../errors.js';
 import type { Launch } from '../system/child.js';
 import { findProgram, PROGRAM_NAMES, type ProgramRole } from '../system/names.js';
-import { lastWords, runProgram } from '../system/programs.js';
+import { type Finished, lastWords, runProgram } from '../system/programs.js';
 import type { Runtime } from '../system/runtime.js';
 import { parseVersion, type Version } from './version.js';
 
@@ -91,4 +91,23 @@ export function programEnvironment(libraries: string[]): NodeJS.ProcessEnv {
 export function upgradeToolEnvironment(old: Installation, target: Installation): NodeJS.ProcessEnv {
   const installations = [target, old].filter(({ product }) => product === 'LightDB');
   return programEnvironment(installations.flatMap(({ bindir }) => libraryFolders(bindir)));
+}
+
+export interface Startable {
+  installation: Installation;
+  configDir: string;
+  optionWords: string[];
+}
+
+/** `-C` reads the settings as a start does, and prints one. It starts nothing. */
+export function askSetting(
+  runtime: Runtime,
+  cluster: Startable,
+  name: string,
+  words = cluster.optionWords,
+): Promise<Finished> {
+  return runProgram(
+    runtime,
+    commandOf(cluster.installation, 'server', ['-C', name, '-D', cluster.configDir, ...words]),
+  );
 }

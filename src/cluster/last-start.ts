@@ -1,12 +1,12 @@
 // Patroni and containers give settings on the command line. A start without them destroys what they protect.
+
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { attempt } from '../errors.js';
 import { findFile } from '../system/names.js';
-import { runProgram } from '../system/programs.js';
 import type { Runtime } from '../system/runtime.js';
 import type { ControlData } from './control-data.js';
-import { commandOf, type Installation } from './installation.js';
+import { askSetting, type Startable } from './installation.js';
 import { parseServerOptions, type ServerOption, wordsOf } from './server-options.js';
 
 /** A setting that the cluster last ran with, and that its files and -o no longer give it. */
@@ -19,12 +19,7 @@ export interface CarriedSetting {
   harm: string;
 }
 
-interface Startable {
-  installation: Installation;
-  dataDir: string;
-  configDir: string;
-  optionWords: string[];
-}
+type Started = Startable & { dataDir: string };
 
 interface Protection {
   name: string;
@@ -81,20 +76,17 @@ export function parseLastOptions(text: string): ServerOption[] {
 
 export async function findCarriedSettings(
   runtime: Runtime,
-  cluster: Startable,
+  cluster: Started,
   control: ControlData,
 ): Promise<CarriedSetting[]> {
-  const { installation, dataDir, configDir, optionWords } = cluster;
+  const { installation, dataDir, optionWords } = cluster;
   const { major } = installation.version;
   const optionsFile = findFile(dataDir, 'lastOptions');
   const options = parseLastOptions(optionsFile ? readFileSync(optionsFile, 'utf8') : '');
   const otherFile = otherSettingsFile(cluster, options);
   // The server itself reads the units and the spellings of "on".
   const ask = async (name: string, words: string[]): Promise<string | undefined> => {
-    const { ok, stdout } = await runProgram(
-      runtime,
-      commandOf(installation, 'server', ['-C', name, '-D', configDir, ...words]),
-    );
+    const { ok, stdout } = await askSetting(runtime, cluster, name, words);
     return ok ? stdout.trim() : undefined;
   };
   const lastValueOf = async ({ name, controlLabel }: Protection): Promise<string | undefined> => {
@@ -120,7 +112,7 @@ export async function findCarriedSettings(
 }
 
 /** The settings file of the last start, if that was not the one that we were given. */
-function otherSettingsFile({ dataDir, configDir }: Startable, options: ServerOption[]): string | undefined {
+function otherSettingsFile({ dataDir, configDir }: Started, options: ServerOption[]): string | undefined {
   const folder = options.findLast(({ letter }) => letter === 'D')?.value;
   const named = options.findLast(({ name }) => name === 'config_file')?.value;
   // A folder that holds data and is not ours is the cluster from which this one was copied.

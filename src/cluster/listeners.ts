@@ -1,18 +1,13 @@
 // A fork or a preloaded library may have a listener of its own, with a setting such as ivorysql.listen_addresses.
+
 import { readFileSync, realpathSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { unique } from '../collections.js';
 import { attempt } from '../errors.js';
 import { runProgram } from '../system/programs.js';
 import type { Runtime } from '../system/runtime.js';
-import { commandOf, type Installation } from './installation.js';
+import { askSetting, commandOf, type Startable } from './installation.js';
 import { parseServerOptions } from './server-options.js';
-
-interface Startable {
-  installation: Installation;
-  configDir: string;
-  optionWords: string[];
-}
 
 const ENDING = 'listen_addresses';
 const LONGEST_NAME = 100;
@@ -25,11 +20,10 @@ export function isFurtherListener(name: string): boolean {
 
 /** The names of those settings, without starting the server: it would be listening by then. */
 export async function findListeners(runtime: Runtime, cluster: Startable): Promise<string[]> {
-  const { installation, configDir, optionWords } = cluster;
-  const ask = async (...args: string[]): Promise<string> =>
-    (await runProgram(runtime, commandOf(installation, 'server', args))).stdout;
-  const setting = (name: string): Promise<string> => ask('-C', name, '-D', configDir, ...optionWords);
-  const [described, preloaded] = await Promise.all([ask('--describe-config'), setting('shared_preload_libraries')]);
+  const { installation, optionWords } = cluster;
+  const setting = async (name: string): Promise<string> => (await askSetting(runtime, cluster, name)).stdout;
+  const describing = runProgram(runtime, commandOf(installation, 'server', ['--describe-config']));
+  const [{ stdout: described }, preloaded] = await Promise.all([describing, setting('shared_preload_libraries')]);
   const libraries = preloaded.match(/[^\s,"][^,"\n]*/g)?.map((name) => name.trim().replace(/^\$libdir\//, '')) ?? [];
   const folders = [
     ...(libraries.length > 0 ? (await setting('dynamic_library_path')).trim().split(':').filter(isAbsolute) : []),

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { currentValue, installationFolders } from '../catalog/server-settings.js';
+import { attempt } from '../errors.js';
 import type { Server } from '../pg/login.js';
 
 /** The file that a server would load for a library's name. */
@@ -15,13 +16,5 @@ export async function findLibrary(server: Server, name: string): Promise<string 
   return places
     .flatMap((place) => [place, `${place}.so`])
     .map((path) => path.replace(/^\$libdir/, () => libraries))
-    .find(isFile);
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
+    .find((path) => attempt(() => statSync(path).isFile()));
 }

@@ -72,10 +72,10 @@ async function tryInSession({ runtime, newServer }: Servers, keys: string[]): Pr
 }
 
 /** The same for settings stored on a role, a database or a routine, which must also be changeable in a session. */
-export async function findStoredRejections(
+export async function withStoredRejections<Item extends Assignment>(
   servers: Servers,
-  assignments: Assignment[],
-): Promise<(string | undefined)[]> {
+  assignments: Item[],
+): Promise<(Item & { reason?: string })[]> {
   if (assignments.length === 0) return [];
   const [reasons, before, after] = await Promise.all([
     findRejections(servers, assignments),
@@ -84,9 +84,11 @@ export async function findStoredRejections(
   ]);
   const isFixed = (context: string | undefined): boolean =>
     context !== undefined && !['user', 'superuser'].includes(context);
-  return assignments.map(({ name }, at) => {
+  return assignments.map((item, at) => {
+    const { name } = item;
     const key = name.toLowerCase();
     const becameFixed = isFixed(after.get(key)?.context) && !isFixed(before.get(key)?.context);
-    return reasons[at] ?? (becameFixed ? `parameter "${name}" can no longer be set in a session` : undefined);
+    const whenFixed = becameFixed ? `parameter "${name}" can no longer be set in a session` : undefined;
+    return { ...item, reason: reasons[at] ?? whenFixed };
   });
 }

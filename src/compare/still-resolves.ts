@@ -1,5 +1,5 @@
 import type { BuiltinFunction, BuiltinOperator } from '../catalog/builtins.js';
-import { getOrAdd, once } from '../collections.js';
+import { oncePer } from '../collections.js';
 import type { Servers } from '../model/context.js';
 import { quoteName } from '../sql/quote.js';
 import { isPolymorphic } from './overloads.js';
@@ -13,7 +13,10 @@ export function sampleType(type: string): string {
   return type.endsWith('multirange') ? 'int4multirange' : type.endsWith('range') ? 'int4range' : 'integer';
 }
 
-const answers = once((_: Servers) => new Map<string, Promise<boolean>>());
+const resolves = oncePer(
+  async ({ newServer }: Servers, use) =>
+    !NOT_FOUND.includes((await newServer.session.analyse(`select ${use}`)).error?.code ?? ''),
+);
 
 /** Whether the new server finds something for a use of a built-in whose exact signature it lacks. */
 export function stillResolves(servers: Servers, builtin: BuiltinFunction | BuiltinOperator): Promise<boolean> {
@@ -22,8 +25,5 @@ export function stillResolves(servers: Servers, builtin: BuiltinFunction | Built
     'argumentTypes' in builtin
       ? `${builtin.schema}.${quoteName(builtin.name)}(${builtin.argumentTypes.split(', ').map(value).join(', ')})`
       : `(${value(builtin.left)} operator(${builtin.schema}.${builtin.name}) ${value(builtin.right)})`;
-  return getOrAdd(answers(servers), use, async () => {
-    const { error } = await servers.newServer.session.analyse(`select ${use}`);
-    return !NOT_FOUND.includes(error?.code ?? '');
-  });
+  return resolves(servers, use);
 }

@@ -17,12 +17,7 @@ const CONSTRAINTS = `
    where conname = $1 and case when $2 then t.typname else c.relname end = $3 and contype in ('c', 'f') and coninhcount = 0`;
 
 /** Renames a constraint whose name the new server takes for one that it makes itself. */
-export async function renameConstraints(database: Database, drafts: Draft[]): Promise<Step[]> {
-  const steps = drafts.filter(({ kind }) => kind === 'restore-fails').map((draft) => renameConstraint(database, draft));
-  return (await Promise.all(steps)).flat();
-}
-
-async function renameConstraint({ session }: Database, draft: Draft): Promise<Step[]> {
+export async function renameConstraint({ session }: Database, draft: Draft): Promise<Step[]> {
   const [, name, what, holderName] = CLASH.exec(draft.subject ?? '') ?? [];
   if (name === undefined) return [];
   const isDomain = what === 'domain';

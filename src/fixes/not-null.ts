@@ -4,6 +4,7 @@ import type { Draft } from '../model/draft.js';
 import { quoteLiteral, quoteName } from '../sql/quote.js';
 import { asOwner } from './after-script.js';
 import type { Step } from './step.js';
+import { forKind } from './step.js';
 
 // The child's own children would be the next to differ from their parent.
 const NULLABLE_HEIRS = `
@@ -14,19 +15,12 @@ const NULLABLE_HEIRS = `
    where attname = $2 and not attnotnull order by attrelid`;
 
 /** Gives a child's column the NOT NULL that its parent's has. */
-export async function repairNullableChildren({ session }: Database, drafts: Draft[]): Promise<Step[]> {
-  const found = await Promise.all(
-    drafts
-      .filter(({ kind }) => kind === 'nullable-child-column')
-      .map(async (draft) => {
-        const rows = await session.rows<{ table: string; column: string }>(NULLABLE_HEIRS, [
-          draft.object,
-          draft.subject,
-        ]);
-        return rows.map(({ table, column }) => ({ table, column, draft }));
-      }),
-  );
-  return [...groupBy(found.flat(), ({ table, column }) => `${table}\0${column}`).values()].map((group) => {
+export async function repairNullableChildren(database: Database, drafts: Draft[]): Promise<Step[]> {
+  const found = await forKind('nullable-child-column', async ({ session }, draft) => {
+    const rows = await session.rows<{ table: string; column: string }>(NULLABLE_HEIRS, [draft.object, draft.subject]);
+    return rows.map((row) => ({ ...row, draft }));
+  })(database, drafts);
+  return [...groupBy(found, ({ table, column }) => `${table}\0${column}`).values()].map((group) => {
     const [{ table, column }] = group;
     const alter = `ALTER TABLE ONLY ${table} ALTER COLUMN ${quoteName(column)}`;
     const state = `(select attnotnull::text from pg_attribute where attrelid = to_regclass(${quoteLiteral(table)}) and attname = ${quoteLiteral(column)})`;

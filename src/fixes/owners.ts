@@ -14,14 +14,7 @@ const CATALOGS: Record<string, { keyword: string; prefix: string; catalog: strin
 };
 
 /** Gives the install user what only a superuser may own. */
-export async function repairOwners(database: Database, drafts: Draft[]): Promise<Step[]> {
-  const steps = drafts
-    .filter(({ kind }) => kind === 'owner-not-superuser')
-    .map((draft) => repairOwner(database, draft));
-  return (await Promise.all(steps)).flat();
-}
-
-async function repairOwner({ session }: Database, draft: Draft): Promise<Step[]> {
+export async function repairOwner({ session }: Database, draft: Draft): Promise<Step[]> {
   const { objectType = '', object, subject: owner } = draft;
   const entry = CATALOGS[objectType];
   if (!entry || !object || !owner) return [];

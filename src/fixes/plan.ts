@@ -4,15 +4,15 @@ import { type Database, majorsOf, type Servers, type Upgrade } from '../model/co
 import type { Draft } from '../model/draft.js';
 import { isAboutTheStatement } from '../pg/session.js';
 import { renderAfter } from './after-script.js';
-import { renameConstraints } from './constraint-names.js';
+import { renameConstraint } from './constraint-names.js';
 import { repairNullableChildren } from './not-null.js';
-import { repairOwners } from './owners.js';
+import { repairOwner } from './owners.js';
 import { resetPrivileges } from './privileges.js';
 import { ROUTINE_HELPERS, repairRoutines } from './routines.js';
 import { renderChanges } from './script.js';
 import { HELPERS, TEXT_SETTINGS } from './session.js';
 import { resetStoredSettings } from './settings.js';
-import { type Section, type Step, type Task, tasksOf } from './step.js';
+import { forKind, type Section, type Step, type Task, tasksOf } from './step.js';
 import { repairTemplates } from './templates.js';
 import { VIEW_HELPERS } from './view-definition.js';
 import { repairViews } from './views.js';
@@ -23,8 +23,8 @@ export type FixScripts = Record<'before.sql' | 'undo.sql' | 'after.sql', string>
 const PLANNERS: ((database: Database, drafts: Draft[]) => Promise<Step[]>)[] = [
   repairRoutines,
   ({ session }, drafts) => resetPrivileges(session, drafts),
-  repairOwners,
-  renameConstraints,
+  forKind('owner-not-superuser', repairOwner),
+  forKind('restore-fails', renameConstraint),
   repairNullableChildren,
   repairViews,
 ];

@@ -4,10 +4,10 @@ import type { Database } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import { quoteLiteral, quoteName } from '../sql/quote.js';
 import { literalTypesIn, whyUnsafeToRead } from './literals.js';
-import { type PathTask, pathTasks } from './search-path.js';
+import { type PathTask, pathTask } from './search-path.js';
 import type { Helpers } from './session.js';
 import { entriesOf, resetting, setting, withoutSettings } from './settings.js';
-import { digestOf, guardOf, type Step, type Task, tasksOf } from './step.js';
+import { digestOf, forKind, guardOf, type Step, type Task, tasksOf } from './step.js';
 
 type Edit = Task<'quote-word' | 'space-after-number'>;
 type RoutineTask = Edit | Task<'reset-routine-setting'> | PathTask;
@@ -47,7 +47,7 @@ export async function repairRoutines(database: Database, drafts: Draft[]): Promi
     ...tasksOf(drafts, 'quote-word'),
     ...tasksOf(drafts, 'space-after-number'),
     ...tasksOf(drafts, 'reset-routine-setting'),
-    ...(await pathTasks(database, drafts)),
+    ...(await forKind('needs-search-path', pathTask)(database, drafts)),
   ];
   const byRoutine = [...groupBy(tasks, ({ routine }) => routine)];
   return (await Promise.all(byRoutine.map(([oid, group]) => repairRoutine(database, oid, group)))).flat();

@@ -29,20 +29,15 @@ const ROUTINE = `
   select p.oid, nspname as schema from pg_proc p join pg_namespace n on n.oid = pronamespace
    where p.oid = to_regprocedure($1) and not exists (select from unnest(proconfig) e where e ^@ 'search_path=')`;
 
-/** A path for each function that needs one, unless the name that it misses could mean more than one thing. */
-export async function pathTasks(database: Database, drafts: Draft[]): Promise<PathTask[]> {
-  const tasks = drafts.filter(({ kind }) => kind === 'needs-search-path').map((draft) => pathTask(database, draft));
-  return (await Promise.all(tasks)).flat();
-}
-
-async function pathTask({ session, servers, name: database }: Database, draft: Draft): Promise<PathTask[]> {
+/** A path for a function that needs one, unless the name that it misses could mean more than one thing. */
+export async function pathTask({ session, servers, name: database }: Database, draft: Draft): Promise<PathTask[]> {
   const name = MISSING_NAME.exec(draft.subject ?? '')?.findLast(Boolean);
   const [routine] = await session.rows<{ oid: number; schema: string }>(ROUTINE, [draft.object]);
   if (!name || !routine) return [];
   const usual = tokenize(await searchPathOf(servers.oldServer, null, database), PLAIN_SQL)
     .filter(isName)
     .map(({ value }) => value);
-  const holders = (await session.rows<{ schema: string }>(HOLDERS, [name])).map(({ schema }) => schema);
+  const holders = await session.column(HOLDERS, [name]);
   const schemas = pathFor(usual, routine.schema, holders);
   if (!schemas) return [];
   const { path } = await session.row<{ path: string }>(

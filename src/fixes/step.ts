@@ -1,4 +1,4 @@
-import type { DatabaseInfo } from '../model/context.js';
+import type { Database, DatabaseInfo } from '../model/context.js';
 import type { Draft } from '../model/draft.js';
 import type { Repair } from '../model/repair.js';
 import type { Session } from '../pg/session.js';
@@ -43,6 +43,12 @@ export function tasksOf<Kind extends Repair['kind']>(drafts: Draft[], kind: Kind
   return drafts.flatMap((draft) =>
     (draft.repairs ?? []).flatMap((repair) => (repair.kind === kind ? [{ ...repair, draft } as Task<Kind>] : [])),
   );
+}
+
+/** A planner for all of a database's findings, from one for a single finding of this kind. */
+export function forKind<Planned>(kind: Draft['kind'], plan: (database: Database, draft: Draft) => Promise<Planned[]>) {
+  return async (database: Database, drafts: Draft[]): Promise<Planned[]> =>
+    (await Promise.all(drafts.filter((draft) => draft.kind === kind).map((draft) => plan(database, draft)))).flat();
 }
 
 /** Has the server work out a guard's two values from SQL expressions. */

@@ -7,7 +7,7 @@ import { codeOf, messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../system/runtime.js';
 import type { Endpoint } from './endpoint.js';
 import { findPassword, sslMode, tlsOptions } from './libpq-environment.js';
-import { logIn, type Server, upgradeUser } from './login.js';
+import { logIn, openPrivately, type Server, upgradeUser } from './login.js';
 
 export const LIVE_SERVER_STOPPED = 'the running old server stopped during the check, which did not start it again';
 const NOT_LET_IN = '28000';
@@ -17,6 +17,11 @@ export interface LiveOptions {
   old: { port: number };
   host?: string;
   username?: string;
+}
+
+/** Logs in to a cluster that is running, and starts one that is not. */
+export function openReal(runtime: Runtime, cluster: Cluster, options: LiveOptions): Promise<Server> {
+  return cluster.isRunning ? openLive(runtime, cluster, options) : openPrivately(runtime, cluster, options.username);
 }
 
 /** Logs in to the running old server the way that its own clients do. */

@@ -124,6 +124,11 @@ export class Session {
     return row;
   }
 
+  /** The values of a query that has one column. */
+  async column<Value = string>(sql: string, parameters: unknown[] = []): Promise<Value[]> {
+    return (await this.rows(sql, parameters)).map((row) => Object.values(row)[0]);
+  }
+
   /** Hands over each row as it arrives, so that none has to be kept. */
   async each<Row extends object>(sql: string, onRow: (row: Row) => void): Promise<void> {
     let hasBegun = false;
@@ -240,9 +245,10 @@ async function passwordFor(endpoint: Endpoint, database: string): Promise<string
   return password;
 }
 
-export async function withSession<Result>(
-  opening: Promise<Session>,
-  use: (session: Session) => Promise<Result>,
+/** Also for a `Server`, which is a session and what must be stopped after it. */
+export async function withSession<Open extends Pick<Session, 'close'>, Result>(
+  opening: Promise<Open>,
+  use: (session: Open) => Promise<Result>,
 ): Promise<Result> {
   const session = await opening;
   try {

@@ -1,6 +1,6 @@
 import { FIRST_USER_OID } from '../cluster/oids.js';
 import type { Code } from '../code/code.js';
-import { getOrAdd, groupBy, once } from '../collections.js';
+import { groupBy, once, oncePer } from '../collections.js';
 import type { Database } from '../model/context.js';
 import { Phrase } from '../sql/phrase.js';
 import { type Program, type Scope, type Source, type Span, spanOf } from '../sql/program.js';
@@ -20,25 +20,18 @@ export interface Match {
 
 /** The type of each column name that has the same one in all of the user's relations. */
 const COLUMN_TYPES = `
-  select attname || ' ' || min(atttypid)::regtype::text as name from pg_attribute
+  select attname as name, min(atttypid)::regtype::text as type from pg_attribute
    where attrelid >= ${FIRST_USER_OID} and attnum > 0 and not attisdropped group by attname having count(distinct atttypid) = 1`;
 const PARAMETER_TYPES = `
   select coalesce(proargnames[number], '$' || number) as name, '$' || number as position, type::regtype::text as type
     from pg_proc, unnest(coalesce(proallargtypes, proargtypes::oid[])) with ordinality a(type, number) where oid = $1
   union all select 'return', 'return', prorettype::regtype::text from pg_proc where oid = $1`;
 
-const nameLists = once((_: Database) => new Map<string, Promise<Set<string>>>());
+const namesIn = oncePer(async ({ session }: Database, sql) => new Set(await session.column(sql)));
 
-/** The column `name` of a query, read once a database. */
-export function namesIn(database: Database, sql: string): Promise<Set<string>> {
-  return getOrAdd(nameLists(database), sql, async () => {
-    return new Set((await database.session.rows<{ name: string }>(sql)).map(({ name }) => name));
-  });
-}
-
-const columnTypes = once(async (database: Database) => {
-  const entries = [...(await namesIn(database, COLUMN_TYPES))];
-  return new Map(entries.map((entry) => [entry.slice(0, entry.indexOf(' ')), entry.slice(entry.indexOf(' ') + 1)]));
+const columnTypes = once(async ({ session }: Database) => {
+  const rows = await session.rows<{ name: string; type: string }>(COLUMN_TYPES);
+  return new Map(rows.map(({ name, type }) => [name, type]));
 });
 
 /** A routine or a stored expression, with what can be known of its values without running it. */
@@ -75,6 +68,11 @@ export class Body {
     return pattern.test(this.whole.text) || this.phrases.some(({ text }) => pattern.test(text));
   }
 
+  matches(pattern: RegExp): Match[] {
+    return this.phrases.flatMap((phrase) => phrase.matches(pattern).map((found) => ({ body: this, phrase, ...found })));
+  }
+
+  /** The values of a query with one column, read once a database. */
   names(sql: string): Promise<Set<string>> {
     return namesIn(this.database, sql);
   }
@@ -141,11 +139,7 @@ export function matching(
 ): (body: Body) => Promise<Use[]> {
   return async (body) => {
     const sites: Use[] = [];
-    for (const phrase of body.phrases) {
-      for (const { at, groups } of phrase.matches(pattern)) {
-        if (await when({ body, phrase, at, groups })) sites.push(body.site(phrase, at));
-      }
-    }
+    for (const match of body.matches(pattern)) if (await when(match)) sites.push(body.site(match.phrase, match.at));
     return sites;
   };
 }

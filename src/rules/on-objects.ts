@@ -13,8 +13,9 @@ export interface ObjectRule extends When {
   users: string;
 }
 
-/** What stops the upgrade though no catalog shows the change. Each has a test with the real upgrade. */
-export type RefusedObjects = ObjectRule & Pick<Draft, 'kind' | 'message'> & { remedy: (subject: string) => string };
+/** What stops the upgrade and is found by one query. Each has a test with the real upgrade. */
+export type RefusedObjects = ObjectRule & Pick<Draft, 'kind'> & { message: string | Worded; remedy: Worded };
+type Worded = (subject: string) => string;
 
 export async function worthAsking<Rule extends ObjectRule>(database: Database, rules: Rule[]): Promise<Rule[]> {
   const { has } = await censusOf(database);
@@ -27,7 +28,14 @@ export async function judgeByRules(database: Database, rules: RefusedObjects[]):
     if (!(await appliesWithoutTrial(database.servers, rule))) continue;
     const { kind, users, message, remedy } = rule;
     for (const { named, subject } of await findObjects<{ subject: string }>(database.session, users))
-      findings.push({ ...named, kind, severity: 'error', subject, message, remedy: remedy(subject) });
+      findings.push({
+        ...named,
+        kind,
+        severity: 'error',
+        subject,
+        message: typeof message === 'string' ? message : message(subject),
+        remedy: remedy(subject),
+      });
   }
   return findings;
 }

@@ -1,4 +1,4 @@
-import { getOrAdd, once } from '../collections.js';
+import { oncePer } from '../collections.js';
 import { crosses, type Servers } from '../model/context.js';
 import { onBoth, serversOf } from '../model/sides.js';
 import { answerOf } from '../pg/answer.js';
@@ -14,7 +14,7 @@ export interface When {
   question?: string;
   /** A probe that writes or may fail. It runs on the twin, and its answer is its last result or its error code. */
   trial?: string[];
-  /** The servers are compared as each use is found, so it applies if it has any. */
+  /** It applies if it has any use: it holds for all versions, or the servers are compared as each use is found. */
   isKnownByUse?: boolean;
 }
 
@@ -28,17 +28,16 @@ const LAB = [
 
 const MISSING_LIBRARY = 'error 58P01';
 
-const verdicts = once((_: Servers) => new Map<string, Promise<boolean>>());
+const answersDiffer = oncePer(async (servers: Servers, question) => {
+  const [before, after] = await onBoth(serversOf(servers), ({ session }) => answerOf(session, question));
+  return !before.error && !after.error && before.value !== after.value;
+});
 
 /** What can be told without a twin: by the change's question, or else by the versions. */
 export async function appliesWithoutTrial(servers: Servers, change: When): Promise<boolean> {
   const { question, since, isKnownByUse } = change;
   if (isKnownByUse) return true;
-  if (!question) return since !== undefined && crosses(servers, since);
-  return getOrAdd(verdicts(servers), question, async () => {
-    const [before, after] = await onBoth(serversOf(servers), ({ session }) => answerOf(session, question));
-    return !before.error && !after.error && before.value !== after.value;
-  });
+  return question ? answersDiffer(servers, question) : since !== undefined && crosses(servers, since);
 }
 
 /** The changes whose trial ends differently on the two sides of the twin. */

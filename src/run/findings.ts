@@ -74,7 +74,7 @@ function compareDrafts(left: Draft, right: Draft): number {
   );
 }
 
-const INTERNALS: (keyof Draft)[] = ['repairs', 'identity', 'isUnseen', 'echo', 'sameCause'];
+const INTERNALS: string[] = ['repairs', 'identity', 'isUnseen', 'echo', 'sameCause'] satisfies (keyof Draft)[];
 
 /** In place where it can be, so that very many findings are never held twice. */
 function toFinding(id: string, draft: Draft): Finding {
@@ -87,13 +87,6 @@ function toFinding(id: string, draft: Draft): Finding {
   return finding;
 }
 
-function withoutInternals({
-  repairs: _repairs,
-  identity: _identity,
-  isUnseen: _isUnseen,
-  echo: _echo,
-  sameCause: _sameCause,
-  ...shown
-}: Draft): Omit<Finding, 'id'> {
-  return shown;
+function withoutInternals(draft: Draft): Draft {
+  return Object.fromEntries(Object.entries(draft).filter(([name]) => !INTERNALS.includes(name))) as Draft;
 }

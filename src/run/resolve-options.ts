@@ -10,6 +10,7 @@ import type { CheckOptions } from '../options.js';
 import { didYouMean } from '../text.js';
 import { readWaivers } from '../waivers/file.js';
 
+/** A timer with a longer delay would fire at once. */
 const LONGEST_TIMER_SECONDS = 2_000_000;
 
 export type RawOptions = Partial<Omit<CheckOptions, 'failOn'>> & { failOn?: string };

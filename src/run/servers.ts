@@ -6,7 +6,7 @@ import { createThrowawayCluster } from '../cluster/initdb.js';
 import { allFinished } from '../collections.js';
 import { adviseInitdb } from '../compare/initdb-advice.js';
 import type { Servers, Upgrade } from '../model/context.js';
-import { openLive } from '../pg/live.js';
+import { openReal } from '../pg/live.js';
 import { openPrivately, type Server } from '../pg/login.js';
 import { withKeeper } from '../system/runtime.js';
 import { temporaryRoot } from '../system/workspace.js';
@@ -15,9 +15,7 @@ import { temporaryRoot } from '../system/workspace.js';
 export async function withServers(upgrade: Upgrade, use: (servers: Servers) => Promise<void>): Promise<void> {
   const { runtime, runOptions, old } = upgrade;
   runtime.progress({ type: 'step', message: 'starting the servers' });
-  const openingOld = old.isRunning
-    ? openLive(runtime, old, runOptions)
-    : openPrivately(runtime, old, runOptions.username);
+  const openingOld = openReal(runtime, old, runOptions);
   const target = upgrade.new
     ? Promise.resolve(upgrade.new)
     : openingOld.then((server) => createTarget(upgrade, server));

@@ -73,15 +73,10 @@ function tell(worker: ChildProcess, message: ToWorker): void {
   worker.send(message, () => {});
 }
 
-function onFailure(worker: ChildProcess, fail: (reason: string) => void): void {
-  worker.on('error', (error) => fail(error.message));
-  worker.on('exit', (code, ending) => fail(`it ended with ${ending ?? `status ${code}`}`));
-}
-
 function outcomeOf(
   worker: ChildProcess,
   { onProgress }: Hooks,
-): Promise<{ result?: RunResult; failure?: string; marker?: string }> {
+): Promise<{ result?: RunResult; tidied?: string[]; failure?: string; marker?: string }> {
   const batches = new BatchCollector();
   let marker: string | undefined;
   return new Promise((resolve) => {
@@ -89,12 +84,13 @@ function outcomeOf(
       if ('event' in message) onProgress?.(message.event);
       if ('marker' in message) marker = message.marker;
       if ('batch' in message) batches.add(message.batch);
-      if (!('result' in message)) return;
-      batches.putBackInto(message.result.report);
+      if (!('result' in message || 'tidied' in message)) return;
+      if ('result' in message) batches.putBackInto(message.result.report);
       resolve(message);
       worker.disconnect();
     });
-    onFailure(worker, (failure) => resolve({ failure, marker }));
+    worker.on('error', (error) => resolve({ failure: error.message, marker }));
+    worker.on('exit', (code, ending) => resolve({ failure: `it ended with ${ending ?? `status ${code}`}`, marker }));
   });
 }
 
@@ -122,17 +118,11 @@ function insistOnAbort(worker: ChildProcess, signal: AbortSignal): () => void {
 }
 
 /** Only the owner may act on what the dead worker's journal says. Resolves to the problems. */
-function tidyInWorker(script: string, tidy: Tidying): Promise<string[]> {
+async function tidyInWorker(script: string, tidy: Tidying): Promise<string[]> {
   const worker = startWorker(script);
   tell(worker, { tidy });
-  return new Promise<string[]>((resolve) => {
-    worker.on('message', (message: FromWorker) => {
-      if (!('tidied' in message)) return;
-      resolve(message.tidied);
-      worker.disconnect();
-    });
-    onFailure(worker, (failure) => resolve([failure]));
-  }).then((causes) => causes.map((cause) => `The clean-up failed, and the next run will repeat it: ${cause}`));
+  const { tidied, failure = '' } = await outcomeOf(worker, {});
+  return (tidied ?? [failure]).map((cause) => `The clean-up failed, and the next run will repeat it: ${cause}`);
 }
 
 async function tidyAsOwner({ marker, configDir }: Tidying): Promise<string[]> {

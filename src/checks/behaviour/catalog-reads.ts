@@ -15,7 +15,7 @@ import { loginAs } from '../../twin/lab/owner-login.js';
 import { inPristine } from '../../twin/lab/sessions.js';
 import type { TwinServers } from '../../twin/twin.js';
 import { INCIDENTAL, PRINTED, SAMPLE_OBJECTS, SAMPLED } from './catalog-samples.js';
-import type { Change, ChangeUse, User } from './change.js';
+import type { Change, ChangeUse, User, Uses } from './change.js';
 import { isSearched } from './value-flow.js';
 
 export interface CatalogRead {
@@ -53,15 +53,12 @@ const comparableColumns = once(async (server: Server) => {
 
 export async function catalogReads(body: Body): Promise<Found[]> {
   const columnsOf = await comparableColumns(body.database.servers.oldServer);
-  return body.phrases.flatMap((phrase) =>
-    phrase
-      .matches(/(?<= from| join| ,) (?:pg_catalog \. )?(pg_\w+|information_schema \. \w+) (?![(.])/)
-      .flatMap(({ at, groups }) => {
-        const catalog = groups[0]?.replaceAll(' ', '') ?? '';
-        const columns = columnsOf.get(catalog);
-        return columns ? readsOf(body, phrase, at, catalog, columns) : [];
-      }),
-  );
+  const pattern = /(?<= from| join| ,) (?:pg_catalog \. )?(pg_\w+|information_schema \. \w+) (?![(.])/;
+  return body.matches(pattern).flatMap(({ phrase, at, groups }) => {
+    const catalog = groups[0]?.replaceAll(' ', '') ?? '';
+    const columns = columnsOf.get(catalog);
+    return columns ? readsOf(body, phrase, at, catalog, columns) : [];
+  });
 }
 
 function readsOf(body: Body, phrase: Phrase, catalogAt: number, catalog: string, columns: Set<string>): Found[] {
@@ -148,10 +145,7 @@ function testAt(body: Body, phrase: Phrase, at: number): string | undefined {
 }
 
 /** The reads that get another answer about the same objects. */
-export async function compareReads(
-  twin: TwinServers,
-  reads: (CatalogRead & { users: User[] })[],
-): Promise<[Change, User[]][]> {
+export async function compareReads(twin: TwinServers, reads: (CatalogRead & { users: User[] })[]): Promise<Uses> {
   if (reads.length === 0) return [];
   const [before, after] = await onBoth(serversOf(twin), async (server) =>
     inPristine(twin, server, await loginAs(twin, server), async (session) => {

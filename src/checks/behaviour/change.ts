@@ -3,7 +3,7 @@ import type { Body, Use } from '../../rules/body.js';
 import type { CodeRule } from '../../rules/on-code.js';
 import type { ObjectRule } from '../../rules/on-objects.js';
 import type { When } from '../../rules/when.js';
-import type { Scope, Span } from '../../sql/program.js';
+import type { Span } from '../../sql/program.js';
 
 /** One way in which two servers may differ. */
 export interface Change extends When {
@@ -21,6 +21,8 @@ export interface ChangeUse extends Use {
   /** Where the probe depends on what the use names. */
   change?: Change;
   mayNotRun?: boolean;
+  /** Where this form fails with another SQLSTATE than the change's trial does. */
+  refusedWith?: string;
   /** The constants that the finding is about, which its excerpt shows. */
   strings?: Span[];
 }
@@ -32,10 +34,14 @@ export type CodeChange = Change & CodeRule<ChangeUse>;
 export type User = Pick<
   Draft,
   'database' | 'objectType' | 'object' | 'extension' | 'file' | 'line' | 'column' | 'excerpt' | 'underline' | 'echo'
-> & { scope?: Scope; mayNotRun?: boolean };
+> &
+  Pick<ChangeUse, 'scope' | 'mayNotRun' | 'refusedWith'>;
 
 export type Uses = [Change, User[]][];
 
-export function userOf({ code, database }: Body, { scope, start, end, mayNotRun, strings }: ChangeUse): User {
-  return { database: database.name, ...code.at({ start, end }, strings), scope, mayNotRun };
+export function userOf(
+  { code, database }: Body,
+  { scope, start, end, mayNotRun, refusedWith, strings }: ChangeUse,
+): User {
+  return { database: database.name, ...code.at({ start, end }, strings), scope, mayNotRun, refusedWith };
 }

@@ -8,7 +8,7 @@ import { answerOf } from '../../pg/answer.js';
 import { type Session, withSession } from '../../pg/session.js';
 import { findColumns, type TableSamples } from '../../twin/rows/column-values.js';
 import type { TwinServers } from '../../twin/twin.js';
-import type { Change, User } from './change.js';
+import type { Uses } from './change.js';
 import { COLUMN_VALUE, type UsedConstant } from './constant-uses.js';
 
 const SHORT_VALUE_BYTES = 500;
@@ -20,10 +20,10 @@ export async function compareColumns(
   uses: UsedConstant[],
   samples: TableSamples,
   sessions: Both<Session>,
-): Promise<[Change, User[]][]> {
+): Promise<Uses> {
   if (uses.length === 0) return [];
   return withSession(openDatabase(twin.runtime, twin.oldServer.endpoint, database), async (reader) => {
-    const changes: [Change, User[]][] = [];
+    const changes: Uses = [];
     for (const { topic, expressions, source, users } of uses) {
       for (const column of await findColumns(reader, NAMED, [source?.column, source?.tables])) {
         // A TOAST value is in a file that the twin does not have.

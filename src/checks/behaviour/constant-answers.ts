@@ -6,7 +6,7 @@ import type { Session } from '../../pg/session.js';
 import { applySettings, asPublic, readingSettingsOf, withBoth } from '../../twin/lab/sessions.js';
 import type { TableSamples } from '../../twin/rows/column-values.js';
 import type { TwinServers } from '../../twin/twin.js';
-import type { Change, User } from './change.js';
+import type { Change, User, Uses } from './change.js';
 import { compareColumns } from './column-answers.js';
 import type { UsedConstant } from './constant-uses.js';
 
@@ -19,7 +19,7 @@ export async function compareConstants(
   database: DatabaseInfo,
   uses: UsedConstant[],
   samples: TableSamples,
-): Promise<[Change, User[]][]> {
+): Promise<Uses> {
   const constants = uses.filter(({ source }) => !source);
   const changes = new Map<string, [Change, User[]]>();
   const ofColumns = await withBoth(twin, asPublic(twin, database), async ([before, after]) => {

@@ -9,8 +9,9 @@ function nameOf(user: User): string {
   return [user.database, labelOf(user)].filter(Boolean).join(': ');
 }
 
-export function isSureToFail(refusedWith: string | undefined, { scope, mayNotRun, extension }: User): boolean {
-  return refusedWith !== undefined && !mayNotRun && !extension && !isGuarded(scope, refusedWith);
+export function isSureToFail(refusedWith: string | undefined, user: User): boolean {
+  const { scope, mayNotRun, extension } = user;
+  return refusedWith !== undefined && !mayNotRun && !extension && !isGuarded(scope, user.refusedWith ?? refusedWith);
 }
 
 /** An error for each user that is sure to fail, and for each change one warning about its other users. */
@@ -39,7 +40,7 @@ function findingsFor(
     .filter((user) => fails(user) || !failing.has(nameOf(user)))
     .sort((left, right) => compareText(nameOf(left), nameOf(right)))
     .map((user): Draft => {
-      const { scope: _scope, mayNotRun: _mayNotRun, ...place } = user;
+      const { scope: _scope, mayNotRun: _mayNotRun, refusedWith: _refusedWith, ...place } = user;
       const common = { echo, ...place, subject: id, remedy };
       if (!fails(user))
         return { ...common, kind, severity: 'warning', identity: id, message, sameCause: `${kind} ${cause}` };

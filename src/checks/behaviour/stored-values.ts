@@ -1,10 +1,11 @@
 // Columns whose values mean something only to the version that wrote them. No value is ever shown.
+
 import { censusOf } from '../../catalog/census.js';
 import { openDatabase } from '../../catalog/databases.js';
 import { crosses, type Database, type DatabaseInfo, type Servers, type Upgrade } from '../../model/context.js';
 import { type Session, withSession } from '../../pg/session.js';
 import { findColumns, type TableColumn, type TableSamples } from '../../twin/rows/column-values.js';
-import type { Change, User } from './change.js';
+import type { Change, User, Uses } from './change.js';
 
 const TYPES = { char: 18, oid: 26, nodeTree: 194, regclass: 2205, regtype: 2206, tsvector: 3614, regrole: 4096 };
 
@@ -75,12 +76,12 @@ export async function judgeStoredValues(
   info: DatabaseInfo,
   columns: TableColumn[],
   samples: TableSamples,
-): Promise<[Change, User[]][]> {
+): Promise<Uses> {
   const sampled = columns.filter(({ type }) => type !== TYPES.nodeTree);
   if (sampled.length === 0) return [];
   return withSession(openDatabase(runtime, oldServer.endpoint, info), (before) =>
     withSession(openDatabase(runtime, newServer.endpoint, info), async (after) => {
-      const found: [Change, User[]][] = [];
+      const found: Uses = [];
       for (const column of sampled) {
         const odd = ODD_VALUES[column.type];
         const values = await samples.valuesOf(
@@ -106,7 +107,7 @@ async function pointsElsewhere(
   const namesIn = async (session: Session, target: string): Promise<string[]> => {
     const [catalog, name] = target.split('.');
     const sql = `select oid || ' ' || ${name} as entry from ${catalog} where oid = any($1::oid[])`;
-    return (await session.rows<{ entry: string }>(sql, [oids])).map(({ entry }) => entry);
+    return session.column(sql, [oids]);
   };
   const found = await Promise.all(
     (TARGETS[type] ?? []).map(async (target) => ({ target, names: await namesIn(before, target) })),

@@ -7,7 +7,7 @@ import type { Database, DatabaseInfo, Servers } from '../../model/context.js';
 import { onBoth, serversOf } from '../../model/sides.js';
 import { type Session, withSession } from '../../pg/session.js';
 import { OWN_ROLE_PREFIX } from '../../twin/lab/owner-login.js';
-import type { Change, User } from './change.js';
+import type { Uses } from './change.js';
 
 export interface UndumpedState {
   state: keyof typeof LOSSES;
@@ -95,7 +95,7 @@ export async function findUndumpedStates(database: Database): Promise<UndumpedSt
   return isEmpty ? [] : database.session.rows<UndumpedState>(unionOf(census, IN_DATABASE));
 }
 
-function lostAmong(before: UndumpedState[], after: UndumpedState[], database?: string): [Change, User[]][] {
+function lostAmong(before: UndumpedState[], after: UndumpedState[], database?: string): Uses {
   // Each server quotes other words.
   const key = ({ state, object }: UndumpedState): string => `${state} ${object.replaceAll('"', '')}`;
   const kept = new Set(after.map(key));
@@ -104,11 +104,7 @@ function lostAmong(before: UndumpedState[], after: UndumpedState[], database?: s
     .map(({ state, ...named }) => [{ id: state, ...LOSSES[state] }, [{ database, ...named }]]);
 }
 
-export async function lostInDatabase(
-  twin: Servers,
-  info: DatabaseInfo,
-  before: UndumpedState[],
-): Promise<[Change, User[]][]> {
+export async function lostInDatabase(twin: Servers, info: DatabaseInfo, before: UndumpedState[]): Promise<Uses> {
   if (before.length === 0) return [];
   const read = (session: Session): Promise<UndumpedState[]> =>
     session.rows(IN_DATABASE.map(([, sql]) => sql).join(' union all '));
@@ -119,6 +115,6 @@ export async function lostInDatabase(
   );
 }
 
-export async function lostInCluster(twin: Servers): Promise<[Change, User[]][]> {
+export async function lostInCluster(twin: Servers): Promise<Uses> {
   return lostAmong(...(await onBoth(serversOf(twin), ({ session }) => session.rows<UndumpedState>(IN_CLUSTER))));
 }

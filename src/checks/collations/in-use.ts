@@ -1,7 +1,7 @@
 import { censusOf } from '../../catalog/census.js';
 import { DEFAULT_COLLATION, identify, type NamedObject, type ObjectRef } from '../../catalog/objects.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { getOrAdd, groupBy, once } from '../../collections.js';
+import { groupBy, once, oncePer } from '../../collections.js';
 import { treeFacts } from '../../compare/stored-uses.js';
 import { type Database, majorsOf } from '../../model/context.js';
 import type { Server } from '../../pg/login.js';
@@ -56,18 +56,11 @@ export async function collationsInUse(database: Database): Promise<Collation[]> 
   }));
 }
 
-const versions = once((_: Server) => new Map<string, Promise<{ version: string | null }[]>>());
-
 /** The version of a predefined collation on a server: null if it has none, undefined if the collation is not there. */
-export async function actualVersion(server: Server, name: string): Promise<string | null | undefined> {
-  const [row] = await getOrAdd(versions(server), name, () =>
-    server.session.rows<{ version: string | null }>(
-      'select pg_collation_actual_version(oid) as version from pg_collation where collname = $1 and collnamespace = 11',
-      [name],
-    ),
-  );
-  return row?.version;
-}
+export const actualVersion = oncePer(async ({ session }: Server, name) => {
+  const sql = 'select pg_collation_actual_version(oid) from pg_collation where collname = $1 and collnamespace = 11';
+  return (await session.column<string | null>(sql, [name]))[0];
+});
 
 const indexesByCollation = once(async ({ session }: Database) => {
   const rows = await session.rows<{ schema: string; name: string; label: string; collation: number }>(

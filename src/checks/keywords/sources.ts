@@ -5,6 +5,7 @@ import { throwawayFiles } from '../../cluster/initdb.js';
 import { commandOf, inspectInstallation } from '../../cluster/installation.js';
 import { UsageError } from '../../errors.js';
 import { openPrivately } from '../../pg/login.js';
+import { withSession } from '../../pg/session.js';
 import { runOrThrow } from '../../system/programs.js';
 import { type Runtime, withKeeper } from '../../system/runtime.js';
 import { temporaryRoot } from '../../system/workspace.js';
@@ -51,15 +52,9 @@ export async function askKeywords(runtime: Runtime, bindir: string, noSeal = fal
     kept,
     commandOf(installation, 'initdb', ['-D', dataDir, '-U', 'postgres', '--no-sync', '--locale=C', '--auth=trust']),
   );
-  const server = await openPrivately(kept, throwawayFiles(kept, installation, dataDir), 'postgres');
-  try {
+  return withSession(openPrivately(kept, throwawayFiles(kept, installation, dataDir), 'postgres'), async (server) => {
     const keywords = await readKeywords(server.session);
-    return {
-      version: installation.version.text,
-      keywords,
-      procedural: await findProceduralReserved(server, [...keywords.keys()]),
-    };
-  } finally {
-    await server.close();
-  }
+    const procedural = await findProceduralReserved(server, [...keywords.keys()]);
+    return { version: installation.version.text, keywords, procedural };
+  });
 }

@@ -114,8 +114,8 @@ function missingIn({ message }: pg.DatabaseError): { what: string; name: string;
 function homesOf(error: pg.DatabaseError, { before, homes }: Bench): Promise<string[]> {
   const missing = missingIn(error);
   if (!missing?.name) return Promise.resolve([]);
-  return getOrAdd(homes, `${missing.what} ${missing.name}`, async () =>
-    (await before.admin.rows<{ name: string }>(HOMES, [missing.name, missing.what])).map(({ name }) => name),
+  return getOrAdd(homes, `${missing.what} ${missing.name}`, () =>
+    before.admin.column(HOMES, [missing.name, missing.what]),
   );
 }
 

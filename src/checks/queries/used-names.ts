@@ -53,7 +53,7 @@ export async function rejectForMissingNames(
       (name) => encoding === 'UTF8' || /^[ -~]*$/.test(name),
     );
     if (sought.length === 0) continue;
-    const missing = new Set((await session.rows<{ name: string }>(sql, [sought])).map(({ name }) => name));
+    const missing = new Set(await session.column(sql, [sought]));
     for (const need of needs) if (need[what].some((name) => missing.has(name))) need.form.onOld = 'rejected';
   }
 }

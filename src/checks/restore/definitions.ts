@@ -6,8 +6,33 @@ import type { Draft } from '../../model/draft.js';
 import type { RefusedObjects } from '../../rules/on-objects.js';
 import { CHILD_COLUMNS } from '../../rules/on-objects.js';
 
-/** Definitions that a later version refuses, and that the upgrade tool's check does not look for. */
+/** Definitions that a restore refuses, and that the upgrade tool's check does not look for. */
 export const REFUSED_DEFINITIONS: RefusedObjects[] = [
+  {
+    kind: 'dropped-role',
+    isKnownByUse: true,
+    // Only an extension's objects have initial privileges.
+    needs: 'pg_extension',
+    users: `select distinct classoid as "classId", objoid as "objectId", objsubid as "subId", role::text as subject
+              from pg_init_privs, aclexplode(nullif(initprivs, '{}')) a, unnest(array[a.grantor, a.grantee]) role
+             where objoid >= ${FIRST_USER_OID} and role <> 0 and not exists (select from pg_authid where oid = role)`,
+    message: (role) =>
+      `Its initial privileges (pg_init_privs) name the dropped role ${role}, so the upgrade will fail with 'role "${role}" does not exist'.`,
+    remedy: () =>
+      'delete its row from pg_init_privs. Dropping the extension and creating it again also works, but destroys its own tables, and with CASCADE your columns of its types.',
+  },
+  ...Object.entries({ pg_foreign_data_wrapper: 'fdwowner', pg_event_trigger: 'evtowner' }).map(
+    ([catalog, owner]): RefusedObjects => ({
+      kind: 'owner-not-superuser',
+      isKnownByUse: true,
+      needs: catalog,
+      users: `select o.tableoid as "classId", o.oid as "objectId", rolname as subject
+                from ${catalog} o join pg_authid r on r.oid = ${owner} where not rolsuper`,
+      message: (role) =>
+        `Only a superuser may own it, and its owner ${role} no longer is one, so the upgrade will fail when it restores the owner.`,
+      remedy: () => 'give it to a superuser with ALTER ... OWNER TO.',
+    }),
+  ),
   {
     kind: 'multirange-name',
     since: 14,

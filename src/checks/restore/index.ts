@@ -1,7 +1,4 @@
-import { censusOf } from '../../catalog/census.js';
-import { installedExtensions } from '../../catalog/extensions.js';
 import { findObjects } from '../../catalog/objects.js';
-import { findPrivilegesOfDroppedRoles } from '../../catalog/privileges.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
 import type { Database, Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
@@ -37,8 +34,6 @@ export const restore: Check = {
       ],
       database: (database) =>
         allFindings(
-          droppedRoles(database),
-          demotedOwners(database),
           strayObjects(database),
           judgeByRules(database, REFUSED_DEFINITIONS),
           judgeVolatility(database),
@@ -71,38 +66,6 @@ function unusableDatabases({ databases }: Servers): Draft[] {
     const message = "Its name holds a line break, which the upgrade cannot put on the dump's command line.";
     return /[\n\r]/.test(name) ? [{ ...site, kind: 'line-break-in-name', message, remedy: 'rename it.' }] : [];
   });
-}
-
-async function droppedRoles(database: Database): Promise<Draft[]> {
-  // Only an extension's objects have initial privileges.
-  if ((await installedExtensions(database)).length === 0) return [];
-  return (await findPrivilegesOfDroppedRoles(database.session)).map(({ named, role }) => ({
-    ...named,
-    kind: 'dropped-role',
-    severity: 'error',
-    subject: String(role),
-    message: `Its initial privileges (pg_init_privs) name the dropped role ${role}, so the upgrade will fail with 'role "${role}" does not exist'.`,
-    remedy:
-      'delete its row from pg_init_privs. Dropping the extension and creating it again also works, but destroys its own tables, and with CASCADE your columns of its types.',
-  }));
-}
-
-const DEMOTED_OWNERS = `
-  select "classId", "objectId", rolname as owner
-    from (select tableoid, oid, fdwowner from pg_foreign_data_wrapper union all select tableoid, oid, evtowner from pg_event_trigger
-         ) objects("classId", "objectId", owner_id) join pg_authid r on r.oid = owner_id where not rolsuper`;
-
-async function demotedOwners(database: Database): Promise<Draft[]> {
-  const { session } = database;
-  if (!['pg_foreign_data_wrapper', 'pg_event_trigger'].some((await censusOf(database)).has)) return [];
-  return (await findObjects<{ owner: string }>(session, DEMOTED_OWNERS)).map(({ named, owner }) => ({
-    ...named,
-    kind: 'owner-not-superuser',
-    severity: 'error',
-    subject: owner,
-    message: `Only a superuser may own it, and its owner ${owner} no longer is one, so the upgrade will fail when it restores the owner.`,
-    remedy: 'give it to a superuser with ALTER ... OWNER TO.',
-  }));
 }
 
 const IN_PG_CATALOG = `

@@ -5,26 +5,19 @@ import type { Database } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import type { Trial } from '../../twin/upgrade/trial.js';
 
-const TABLES = `from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'p') and relpersistence <> 't'`;
+const TABLES = `select count(*)::int as tables from pg_class where oid >= ${FIRST_USER_OID} and relkind in ('r', 'p') and relpersistence <> 't'`;
 
-/** The dump locks every table of a database at once. The lock table promises room for `promised`; below that, `tables` is only a bound. */
-async function lockDemand(database: Database): Promise<{ tables: number; promised: number; slots: number }> {
+/** The dump locks every table of a database at once. */
+export async function judgeLockTable(database: Database): Promise<Draft[]> {
   const { session, servers } = database;
   const names = ['max_locks_per_transaction', 'max_connections', 'max_prepared_transactions'];
   const [perTransaction = 0, connections = 0, prepared = 0] = (
     await Promise.all(names.map((name) => currentValue(servers.oldServer, name)))
   ).map(Number);
-  const promised = perTransaction * (connections + prepared);
-  const { mostTables } = await censusOf(database);
-  const { tables } =
-    mostTables > promised
-      ? await session.row<{ tables: number }>(`select count(*)::int as tables ${TABLES}`)
-      : { tables: mostTables };
-  return { tables, promised, slots: connections + prepared };
-}
-
-export async function judgeLockTable(database: Database): Promise<Draft[]> {
-  const { tables, promised, slots } = await lockDemand(database);
+  const slots = connections + prepared;
+  const promised = perTransaction * slots;
+  if ((await censusOf(database)).mostTables <= promised) return [];
+  const { tables } = await session.row<{ tables: number }>(TABLES);
   if (tables <= promised) return [];
   return [
     {

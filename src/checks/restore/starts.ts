@@ -1,16 +1,16 @@
 // Whether the upgrade tool can start each server and log in, which our own way of starting them hides.
+
 import { accessRulesOf } from '../../catalog/access-rules.js';
 import { realValue } from '../../catalog/real-settings.js';
 import { fileSettings, parseList } from '../../catalog/server-settings.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import { findHbaFile } from '../../cluster/hba-lines.js';
-import { commandOf } from '../../cluster/installation.js';
+import { askSetting } from '../../cluster/installation.js';
 import { reasonInLog } from '../../cluster/server.js';
 import { findLibrary } from '../../compare/libraries.js';
 import type { Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
 import { upgradeUser } from '../../pg/login.js';
-import { runProgram } from '../../system/programs.js';
 
 function refusedStart({ name, configDir }: Cluster, subject: string, reason: string): Draft {
   return {
@@ -24,12 +24,11 @@ function refusedStart({ name, configDir }: Cluster, subject: string, reason: str
   };
 }
 
-/** `-C` reads the settings as a start does, and `-b` as the upgrade's start does. It starts nothing. */
+/** With `-b` the settings are read as the upgrade's start reads them. */
 export async function judgeStart({ runtime }: Servers, cluster: Cluster): Promise<Draft[]> {
   // Our own start has read the files in that mode. It gave the options before it, which hides a refusal.
   if (!cluster.isRunning && cluster.optionWords.length === 0) return [];
-  const args = ['-C', 'port', '-D', cluster.configDir, '-b', ...cluster.optionWords];
-  const { ok, stderr } = await runProgram(runtime, commandOf(cluster.installation, 'server', args));
+  const { ok, stderr } = await askSetting(runtime, cluster, 'port', ['-b', ...cluster.optionWords]);
   if (ok) return [];
   const reason = reasonInLog(stderr).replace(/\d{4}-\d\d-\d\d [\d:.]+ \w+ \[\d+\] /g, '');
   return [refusedStart(cluster, /parameter "([^"]+)"/.exec(reason)?.[1] ?? 'settings', reason)];

@@ -28,12 +28,11 @@ export async function readOwnNames(session: Session, names: string[]): Promise<O
 
 /** The columns of the user's lasting tables and views of this name, in any schema. */
 export async function readColumnsOfTable(session: Session, table: string): Promise<string[]> {
-  const rows = await session.rows<{ name: string }>(
+  return session.column(
     `select attname as name from pg_class c join pg_attribute on attrelid = c.oid
       where relname = $1 and c.oid >= ${FIRST_USER_OID} and relpersistence <> 't' and attnum > 0 and not attisdropped`,
     [table],
   );
-  return rows.map(({ name }) => name);
 }
 
 /** Which of the built-ins' names the user has taken for things of their own. */

@@ -7,7 +7,7 @@ import {
   storedSettings,
 } from '../../catalog/server-settings.js';
 import { FIRST_USER_OID } from '../../cluster/oids.js';
-import { findStoredRejections } from '../../compare/rejections.js';
+import { withStoredRejections } from '../../compare/rejections.js';
 import { successorOfSetting } from '../../compare/successors.js';
 import { type Database, majorsOf, newVersionOf, type Servers } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
@@ -60,14 +60,9 @@ async function onRolesAndDatabases(servers: Servers): Promise<Draft[]> {
   const holders = (await storedSettings(servers.oldServer)).filter(
     ({ role, database }) => role !== null || database !== null,
   );
-  const entries = holders.flatMap((holder) => holder.assignments.map((assignment) => ({ holder, assignment })));
-  const reasons = await findStoredRejections(
-    servers,
-    entries.map(({ assignment }) => assignment),
-  );
+  const entries = holders.flatMap((holder) => holder.assignments.map((assignment) => ({ ...assignment, holder })));
   const findings: Draft[] = [];
-  for (const [at, { holder, assignment }] of entries.entries()) {
-    const reason = reasons[at];
+  for (const { holder, reason, ...assignment } of await withStoredRejections(servers, entries)) {
     if (reason) {
       const repairs: Draft['repairs'] = [
         { kind: 'reset-stored-setting', role: holder.role, database: holder.database, name: assignment.name },
@@ -93,9 +88,8 @@ async function grantsOnSettings(servers: Servers): Promise<Draft[]> {
   const granted = await servers.oldServer.session.rows<Assignment>(
     `select parname as name, current_setting(parname, true) as value from pg_parameter_acl where strpos(parname, '.') = 0`,
   );
-  const reasons = await findStoredRejections(servers, granted);
-  return granted
-    .filter((_, at) => reasons[at]?.includes('unrecognized'))
+  return (await withStoredRejections(servers, granted))
+    .filter(({ reason }) => reason?.includes('unrecognized'))
     .map(({ name }) => ({
       kind: 'privileges-on-setting',
       severity: 'error',
@@ -114,18 +108,11 @@ async function onRoutines(database: Database): Promise<Draft[]> {
   const rows = await session.rows<ObjectRef & { entry: string }>(
     `select tableoid as "classId", oid as "objectId", unnest(proconfig) as entry from pg_proc where oid >= ${FIRST_USER_OID} and proconfig is not null`,
   );
-  const entries = rows.map(({ entry, ...ref }) => ({ ...ref, assignment: parseAssignment(entry) }));
-  const reasons = await findStoredRejections(
-    servers,
-    entries.map(({ assignment }) => assignment),
-  );
-  const refused = entries.flatMap((entry, at) => {
-    const reason = reasons[at];
-    return reason ? [{ ...entry, reason }] : [];
-  });
+  const entries = rows.map(({ entry, ...ref }) => ({ ...ref, ...parseAssignment(entry) }));
+  const refused = (await withStoredRejections(servers, entries)).filter(({ reason }) => reason);
   return Promise.all(
     (await identify(session, refused)).map(
-      async ({ named, assignment, reason, objectId }): Promise<Draft> => ({
+      async ({ named, reason = '', objectId, ...assignment }): Promise<Draft> => ({
         ...named,
         ...(await rejected(assignment, reason, servers)),
         repairs: [{ kind: 'reset-routine-setting', routine: objectId, name: assignment.name }],

@@ -16,11 +16,9 @@ export async function judgeSessionRoles({ oldServer, databases, runOptions }: Se
     ({ holder }) => holder,
   );
   if (stored.length === 0) return [];
-  const plain = await oldServer.session.rows<{ name: string }>(
-    'select rolname as name from pg_authid where not rolsuper',
-  );
+  const plain = await oldServer.session.column('select rolname from pg_authid where not rolsuper');
   return stored.flatMap(({ holder, value }): Draft[] => {
-    if (!plain.some(({ name }) => name === value)) return [];
+    if (!plain.includes(value)) return [];
     return [
       {
         kind: 'session-role',

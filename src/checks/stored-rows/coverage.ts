@@ -3,7 +3,7 @@ import { groupBy, sum } from '../../collections.js';
 import { type Draft, labelOf } from '../../model/draft.js';
 import { count, formatBytes } from '../../text.js';
 import { NotTested, TimedOut } from '../../twin/lab/owner-session.js';
-import type { Allowance, DatabaseResult, Outcome, Plan } from './test-database.js';
+import type { DatabaseResult, Outcome, Plan } from './test-database.js';
 
 function isUntested({ notTested, raisesWithoutRows }: Outcome): boolean {
   return notTested !== undefined && !raisesWithoutRows;
@@ -31,20 +31,11 @@ export function untestedFindings({ survey, outcomes }: DatabaseResult, isUpgrade
   }));
 }
 
-/** The tables of which some rows were left out. */
-function sampledTables(results: DatabaseResult[], { allowances }: Plan): { bytes: number; allowance?: Allowance }[] {
-  return results.flatMap(({ samples }) =>
-    [...samples].flatMap(([source, sample]) =>
-      sample instanceof NotTested || sample.isWhole ? [] : [{ bytes: sample.bytes, allowance: allowances.get(source) }],
-    ),
-  );
-}
-
 export function summarise(results: DatabaseResult[], plan: Plan, isRunning: boolean): string {
   const outcomes = results.flatMap((result) => result.outcomes);
   const untested = outcomes.filter(isUntested).length;
-  const tables = sum(
-    results.map(({ samples }) => [...samples.values()].filter((sample) => !(sample instanceof NotTested)).length),
+  const tables = results.flatMap(({ samples }) =>
+    [...samples].flatMap(([source, sample]) => (sample instanceof NotTested ? [] : { source, ...sample })),
   );
   const rows = sum(
     [
@@ -54,16 +45,14 @@ export function summarise(results: DatabaseResult[], plan: Plan, isRunning: bool
       ).values(),
     ].map((group) => group.reduce((most, { tested }) => Math.max(most, tested), 0)),
   );
-  const sampled = sampledTables(results, plan);
-  const [taken, whole] = [
-    sampled.map(({ bytes }) => bytes),
-    sampled.map(({ allowance }) => allowance?.wholeBytes ?? 0),
-  ].map(sum);
+  const sampled = tables.filter(({ isWhole }) => !isWhole);
+  const taken = sum(sampled.map(({ bytes }) => bytes));
+  const whole = sum(sampled.map(({ source }) => plan.allowances.get(source)?.wholeBytes ?? 0));
   return [
-    `tested ${count(outcomes.length - untested, 'object')} on ${count(rows, 'row')} of ${count(tables, 'table')}`,
+    `tested ${count(outcomes.length - untested, 'object')} on ${count(rows, 'row')} of ${count(tables.length, 'table')}`,
     ...(sampled.length > 0
       ? [
-          `${count(sampled.length, 'table')} only sampled (${formatBytes(taken ?? 0)} of ${formatBytes(whole ?? 0)}), which is no proof`,
+          `${count(sampled.length, 'table')} only sampled (${formatBytes(taken)} of ${formatBytes(whole)}), which is no proof`,
         ]
       : []),
     ...(isRunning ? ['rows that the running server has not yet written out were not seen'] : []),

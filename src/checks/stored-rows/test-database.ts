@@ -79,21 +79,8 @@ class DatabaseTest {
 
   async run(): Promise<DatabaseResult> {
     const outcomes = this.survey.subjects
-      .map((subject): Outcome => ({ subject, isWhole: false, tested: 0 }))
-      .sort(
-        (
-          {
-            subject: {
-              table: [a],
-            },
-          },
-          {
-            subject: {
-              table: [b],
-            },
-          },
-        ) => compareText(a.owner, b.owner) || a.oid - b.oid,
-      );
+      .toSorted(({ table: [left] }, { table: [right] }) => compareText(left.owner, right.owner) || left.oid - right.oid)
+      .map((subject): Outcome => ({ subject, isWhole: false, tested: 0 }));
     try {
       // Before there is any row, the server's messages can be shown.
       for (const outcome of outcomes) await this.step(outcome, () => this.testWithoutRows(outcome));

@@ -7,8 +7,9 @@ import { reasonInLog } from '../../cluster/server.js';
 import { wrongUpgradeUser } from '../../compare/install-user.js';
 import type { Upgrade } from '../../model/context.js';
 import type { Draft } from '../../model/draft.js';
-import { openLive } from '../../pg/live.js';
-import { openPrivately, upgradeUser } from '../../pg/login.js';
+import { openReal } from '../../pg/live.js';
+import { upgradeUser } from '../../pg/login.js';
+import { withSession } from '../../pg/session.js';
 import { runUpgradeTool, type ToolRun } from './run-tool.js';
 
 const LOGIN_REFUSED = /password|authentication failed|hba\.conf|not permitted to log in/;
@@ -43,14 +44,8 @@ export async function diagnose(upgrade: Upgrade, target: Cluster, run: ToolRun, 
 }
 
 async function installUserOf({ runtime, runOptions }: Upgrade, cluster: Cluster): Promise<string> {
-  const server = await (cluster.isRunning
-    ? openLive(runtime, cluster, runOptions)
-    : openPrivately(runtime, cluster, runOptions.username));
-  try {
-    return (await readClusterTraits(server.session, cluster.control)).installUser;
-  } finally {
-    await server.close();
-  }
+  const opening = openReal(runtime, cluster, runOptions);
+  return (await withSession(opening, ({ session }) => readClusterTraits(session, cluster.control))).installUser;
 }
 
 function logOfLastStart({ files }: ToolRun): string {

@@ -40,9 +40,10 @@ export function findColumns(session: Session, condition: string, parameters: unk
 export class TableSamples {
   private readonly stage: Stage;
   private readonly filled = new Map<string, Promise<boolean>>();
+  private tablesLent = 0;
 
   constructor(
-    private readonly twin: Twin,
+    twin: Twin,
     private readonly leftOut: Set<string>,
   ) {
     this.stage = new Stage(twin);
@@ -79,13 +80,13 @@ export class TableSamples {
 
   /** False if the twin then has no rows of it. */
   private async fill(session: Session, relation: number): Promise<boolean> {
-    if (this.twin.real.runOptions.sampleBytes === 0)
-      return this.leaveOut('stored values, since --sample-size allows no rows');
-    if (this.filled.size >= MOST_TABLES) return this.leaveOut(`stored values past the first ${MOST_TABLES} tables`);
+    if (this.tablesLent >= MOST_TABLES) return this.leaveOut(`stored values past the first ${MOST_TABLES} tables`);
     const table = (await readTables(session, [relation])).get(relation);
     const source: Source | undefined = table && { table: [table, table], columns: new Set(), isShared: false };
     if (!source || !this.stage.measure(source)) return false;
-    return (await this.stage.fill(source, SAMPLE_BYTES, true)).blocks.length > 0;
+    const hasRows = (await this.stage.fill(source, SAMPLE_BYTES, true)).blocks.length > 0;
+    if (hasRows) this.tablesLent++;
+    return hasRows;
   }
 
   private leaveOut(what: string): false {

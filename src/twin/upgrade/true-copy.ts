@@ -2,6 +2,7 @@
 
 import type { Upgrade } from '../../model/context.js';
 import { openPrivately } from '../../pg/login.js';
+import { withSession } from '../../pg/session.js';
 import type { Failure } from '../failures.js';
 import { NoTwinError } from '../no-twin.js';
 import type { Refusals } from './past-errors.js';
@@ -48,13 +49,9 @@ export async function requireTrueCopy(trial: Trial): Promise<Trial> {
 async function thoseThatDump(real: Upgrade, doubtful: Undumped[]): Promise<Undumped[]> {
   if (doubtful.length === 0) return [];
   real.runtime.progress({ type: 'step', message: 'dumping the real schema, since the twin could not be dumped' });
-  const server = await openPrivately(real.runtime, real.old, real.runOptions.username);
-  try {
+  return withSession(openPrivately(real.runtime, real.old, real.runOptions.username), async ({ endpoint }) => {
     const dumped: Undumped[] = [];
-    for (const each of doubtful)
-      if ((await runDump(real, server.endpoint, each.database, '/dev/null')).ok) dumped.push(each);
+    for (const each of doubtful) if ((await runDump(real, endpoint, each.database, '/dev/null')).ok) dumped.push(each);
     return dumped;
-  } finally {
-    await server.close();
-  }
+  });
 }

@@ -10,12 +10,12 @@ const TAKES_DECIMALS = /^(numeric|number|decimal|float\d?|double|real)\b/;
 /** Whether a string picks out the actual rows, for anything but a type with decimals. */
 async function readsWholeRows(body: Body, plan: Phrase): Promise<boolean> {
   if (!STRUCTURED.test(plan.text)) return body.has(/ '\S*(actual\S*rows|rows=)/);
-  for (const phrase of body.phrases) {
-    for (const { groups } of phrase.matches(/ '\S*actual\S{1,3}rows\S*(?: :: text)?(?:(?: \))* (?:::|as) (\S+))?/)) {
-      const [variable, more] = phrase.into;
-      const type = groups[0] ?? (variable && !more ? await body.typeOf(variable) : undefined);
-      if (!TAKES_DECIMALS.test(type ?? '')) return true;
-    }
+  for (const { phrase, groups } of body.matches(
+    / '\S*actual\S{1,3}rows\S*(?: :: text)?(?:(?: \))* (?:::|as) (\S+))?/,
+  )) {
+    const [variable, more] = phrase.into;
+    const type = groups[0] ?? (variable && !more ? await body.typeOf(variable) : undefined);
+    if (!TAKES_DECIMALS.test(type ?? '')) return true;
   }
   return false;
 }

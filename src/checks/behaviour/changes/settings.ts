@@ -43,12 +43,10 @@ async function settingsUnderPrefixes(body: Body): Promise<ChangeUse[]> {
   const libraries = await librariesOf(body.database);
   const pattern =
     /(?: (?:set_config|current_setting) \( '(\w+\.[\w.]+)'|^ (?:alter .* )?set(?: local| session)? (\w+ ?\. ?\w+))/;
-  return body.phrases.flatMap((phrase) =>
-    phrase.matches(pattern).flatMap(({ at, groups: [quoted, plain = ''] }) => {
-      const change = prefixChange(quoted ?? plain.replaceAll(' ', ''), libraries);
-      return change ? [{ ...body.site(phrase, at), change }] : [];
-    }),
-  );
+  return body.matches(pattern).flatMap(({ phrase, at, groups: [quoted, plain = ''] }) => {
+    const change = prefixChange(quoted ?? plain.replaceAll(' ', ''), libraries);
+    return change ? [{ ...body.site(phrase, at), change }] : [];
+  });
 }
 
 /** The same in a routine's own SET clause. */

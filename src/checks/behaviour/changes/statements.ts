@@ -48,11 +48,9 @@ async function handlersOfRestrict(body: Body): Promise<ChangeUse[]> {
   const { whole } = body;
   if (body.has(/ (restrict_violation|'23001'|integrity_constraint_violation|'23000') /)) return [];
   const guarded = await body.names(RESTRICTED_TABLES);
-  const written = body.phrases.flatMap((phrase) =>
-    phrase
-      .matches(/ (insert into|delete from|update)(?: only)? (?:\S+ \. )?(\S+)/)
-      .map(({ groups: [verb, table = ''] }) => verb !== 'insert into' && (guarded.has(table) || table === 'x')),
-  );
+  const written = body
+    .matches(/ (insert into|delete from|update)(?: only)? (?:\S+ \. )?(\S+)/)
+    .map(({ groups: [verb, table = ''] }) => verb !== 'insert into' && (guarded.has(table) || table === 'x'));
   // One that writes nothing itself handles the errors of the routines that it calls.
   const canMeetIt = guarded.size > 0 && (written.length === 0 || written.includes(true));
   const handlers = whole.matches(/(?<= when| or| sqlstate| =| \(| ,) (foreign_key_violation|'23503') /);
@@ -61,14 +59,19 @@ async function handlersOfRestrict(body: Body): Promise<ChangeUse[]> {
 
 async function usesOfRule(body: Body): Promise<ChangeUse[]> {
   const granted = await matching(/^ (grant|revoke)( (?!on )\S+)* rule( (?!on )\S+)* on /)(body);
-  const tests = body.phrases.filter(({ text }) => text.includes(' has_table_privilege ( '));
-  const tested = tests.flatMap((phrase) =>
-    phrase
-      .matches(/(?<= ,) '(\S*[,·])?rule([,·]\S*)?'/)
-      .filter(({ at }) => phrase.key(phrase.enclosing(at) - 1) === 'has_table_privilege')
-      .map(({ at }) => ({ ...body.site(phrase, at), mayNotRun: / (or|case) /.test(phrase.text) })),
-  );
-  return [...granted, ...tested];
+  const tested = body
+    .matches(/(?<= ,) '(\S*[,·])?rule([,·]\S*)?'/)
+    .filter(({ phrase, at }) => phrase.key(phrase.enclosing(at) - 1) === 'has_table_privilege')
+    .map(({ phrase, at }) => ({ ...body.site(phrase, at), mayNotRun: / (or|case) /.test(phrase.text) }));
+  return [...granted, ...tested.map((use) => ({ ...use, refusedWith: '22023' }))];
+}
+
+async function loggingOfPartitioned(body: Body): Promise<ChangeUse[]> {
+  const created = await matching(/^ create unlogged table .* partition by (?:range|list|hash) /)(body);
+  const altered = await matching(/^ alter table .*?(\S+) set (?:un)?logged /, async ({ groups: [table = ''] }) =>
+    (await body.names(relations(`relkind = 'p'`))).has(table),
+  )(body);
+  return [...created, ...altered.map((use) => ({ ...use, refusedWith: '42809' }))];
 }
 
 export const STATEMENT_CHANGES: CodeChange[] = [
@@ -211,10 +214,7 @@ export const STATEMENT_CHANGES: CodeChange[] = [
     trial: ['create unlogged table t (a int) partition by list (a)'],
     refusedWith: '0A000',
     words: ['unlogged', 'logged'],
-    find: matching(
-      /^ (?:create unlogged table .* partition by (?:range|list|hash) |alter table .*?(\S+) set (?:un)?logged )/,
-      async ({ body, groups: [table] }) => !table || (await body.names(relations(`relkind = 'p'`))).has(table),
-    ),
+    find: loggingOfPartitioned,
     message: 'A partitioned table can no longer be made LOGGED or UNLOGGED.',
     remedy: 'do it to each partition: on the parent it never had an effect.',
   },

@@ -4,8 +4,10 @@ import { count } from '../../../text.js';
 
 const MOST_NAMED = 1000;
 
-interface Reason extends Pick<Draft, 'kind' | 'severity' | 'remedy'> {
+/** Most are notices. */
+interface Reason extends Partial<Pick<Draft, 'kind' | 'severity'>> {
   describe: (amount: number) => string;
+  remedy: string;
 }
 
 const entries = (amount: number): string => count(amount, 'log entry', 'log entries');
@@ -17,32 +19,22 @@ const REASONS = {
     remedy: 'give the log as the server wrote it, or look for statements in those lines yourself.',
   },
   'cut entry': {
-    kind: 'sql-passed-over',
-    severity: 'notice',
     describe: (amount) => `${entries(amount)} passed over as cut off by the start or end of a file`,
     remedy: 'nothing, if the log was cut there or is still being written.',
   },
   'no statement': {
-    kind: 'sql-passed-over',
-    severity: 'notice',
     describe: (amount) => `${count(amount, 'file')} passed over for holding no statement`,
     remedy: 'if one should hold statements, name it with --sql to see why none is found.',
   },
   'other database': {
-    kind: 'sql-passed-over',
-    severity: 'notice',
     describe: (amount) => `${count(amount, 'file')} with statements of databases that the old cluster does not have`,
     remedy: "if they are this cluster's, give the log_line_prefix that the log was written under with -o.",
   },
   'no database': {
-    kind: 'sql-passed-over',
-    severity: 'notice',
     describe: (amount) => `${entries(amount)} passed over for naming no database`,
     remedy: "if they hold statements of the application's, name their database with --sql-database.",
   },
   'other version': {
-    kind: 'sql-passed-over',
-    severity: 'notice',
     describe: (amount) => `${count(amount, 'statement')} left out as in a branch that the new version does not take`,
     remedy: 'nothing, since psql will not send them.',
   },
@@ -68,6 +60,8 @@ export class Omissions {
     return [...this.byReason].map(([reason, { amount, places }]) => {
       const { describe, ...rest } = REASONS[reason];
       return {
+        kind: 'sql-passed-over',
+        severity: 'notice',
         ...rest,
         ...places[0],
         subject: reason,

@@ -16,6 +16,16 @@ export interface Comparison {
   difference?: Difference;
 }
 
+/** No difference if there are no rows. */
+export function comparison(
+  about: Difference['about'],
+  tested: number,
+  rows: string[],
+  more: Partial<Difference> = {},
+): Comparison {
+  return { tested, difference: rows.length > 0 ? { about, tested, count: rows.length, rows, ...more } : undefined };
+}
+
 /** The row's ctid in the real table, where `blocks` says which of its pages the sample has. */
 export function realCtid(tid: string, blocks: number[]): [block: number, item: number] {
   const [block = 0, item = 0] = tid.slice(1, -1).split(',').map(Number);

@@ -3,7 +3,7 @@ import { type Both, onBoth } from '../../../model/sides.js';
 import { NotTested } from '../../../twin/lab/owner-session.js';
 import type { Index } from '../dependants/dependant.js';
 import { digestOf, type Probe } from '../probe.js';
-import { type Comparison, realCtid } from './difference.js';
+import { type Comparison, comparison, realCtid } from './difference.js';
 import type { Total } from './values.js';
 
 export interface Ranked {
@@ -79,11 +79,7 @@ export async function compareOrder(probes: Both<Probe>, blocks: number[]): Promi
   const { isUnique, nullsAreEqual } = probes[0].dependant as Index;
   const conflicts = isUnique ? newDuplicates(ranked, nullsAreEqual) : [];
   const moved = outOfOrder(before, (tid) => places.get(tid) ?? 0);
-  const rows = moved.length > 0 ? moved : conflicts;
-  return {
-    tested,
-    difference: rows.length > 0 ? { about: 'order', tested, count: rows.length, rows, conflicts } : undefined,
-  };
+  return comparison('order', tested, moved.length > 0 ? moved : conflicts, { conflicts });
 }
 
 function rankRows(probes: Both<Probe>): Promise<Both<Ranked[]>> {

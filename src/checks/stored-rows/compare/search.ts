@@ -5,6 +5,7 @@ import type { Stage } from '../../../twin/rows/stage.js';
 import type { Index, IndexKey } from '../dependants/dependant.js';
 import type { Probe } from '../probe.js';
 import type { Comparison } from './difference.js';
+import { comparison } from './difference.js';
 
 /** A search may have to recheck every row, so searches times rows is bounded. */
 const RECHECKS = 1_000_000;
@@ -45,11 +46,7 @@ export async function compareSearches(
   try {
     await stage.provideIndex(old.table, build, () => onBoth(catalogs, pathOn));
     await setValid(true);
-    const missed = await missedOnlyAfter(probes, tested);
-    return {
-      tested,
-      difference: missed.length > 0 ? { about: 'search', tested, count: missed.length, rows: missed } : undefined,
-    };
+    return comparison('search', tested, await missedOnlyAfter(probes, tested));
   } finally {
     await setValid(false);
   }

@@ -2,6 +2,7 @@ import { type Both, onBoth } from '../../../model/sides.js';
 import { NotTested, type Refusal } from '../../../twin/lab/owner-session.js';
 import { type Digests, digestOf, madeUpRows, Probe, RAISED } from '../probe.js';
 import type { Comparison } from './difference.js';
+import { comparison } from './difference.js';
 
 export interface Total {
   rows: string;
@@ -86,19 +87,9 @@ export async function compareValues(probes: Both<Probe>): Promise<Comparison> {
     const [was, is] = await onBoth(probes, (probe) => probe.eachRow(equality));
     rows = suspects.filter((tid) => raises(tid) || was.get(tid) !== is.get(tid));
   }
-  if (rows.length === 0) return { tested };
   const raising = rows.filter(raises);
   const code = raising[0] && after.get(raising[0])?.slice(1);
-  return {
-    tested,
-    difference: {
-      about: 'values',
-      tested,
-      count: rows.length,
-      rows,
-      raises: code ? { code, rows: raising } : undefined,
-    },
-  };
+  return comparison('values', tested, rows, { raises: code ? { code, rows: raising } : undefined });
 }
 
 /** Returns how many rows the old side could evaluate. */
