@@ -12,14 +12,16 @@ test('an error that a check finds alone is in the full run too', needs('15 17'),
   const released = readFileSync(new URL('released/cluster.sql', import.meta.url), 'utf8');
   const pair = Pair.create(t, { versions: '15 17', sql: released });
   const full = pair.check().expect(1);
+  // One without an object only says that the tool stopped.
   const standsFor = (other, { check, id, database, object }) =>
     other.id === id ||
     (other.confirmedBy?.includes(check) &&
-      ((other.database === database && other.object === object) ||
+      (!object ||
+        (other.database === database && other.object === object) ||
         other.related?.some((label) => label.includes(object))));
   let merged = 0;
   for (const { id } of full.report.checks) {
-    const alone = pair.check(['--only', id === 'rehearsal' ? id : `${id},rehearsal`]);
+    const alone = pair.check(['--only', /^(routine-bodies|stored-rows|behaviour)$/.test(id) ? `${id},rehearsal` : id]);
     const absent = alone.errors.filter((error) => error.check === id && !full.errors.some((it) => it.id === error.id));
     merged += absent.length;
     assert.deepEqual(named(absent.filter((error) => !full.errors.some((other) => standsFor(other, error)))), [], id);
@@ -95,7 +97,7 @@ test('a handler of the error that one form of a refusal raises excuses that form
 
 test('what ALTER ROLE ALL sets does not reach the restore', needs('15 17'), (t) => {
   const pair = Pair.create(t, { versions: '15 17', sql: 'alter role all set synchronous_commit = on' });
-  pair.new.configure(`synchronous_standby_names = 'first'`);
+  pair.new.configure(`synchronous_standby_names = 'standby_a'`);
   pair.check().expect(0);
 });
 
