@@ -33,7 +33,8 @@ export function clientCommand(
     host,
     port: String(port),
     user,
-    application_name: 'lt_upgrade_check',
+    // The dump programs keep their own names, as they do in the upgrade.
+    ...(role === 'client' && { application_name: 'lt_upgrade_check' }),
   };
   const uri = `postgresql:///?${Object.entries(fields)
     .map(([name, value]) => `${name}=${percentEncoded(value)}`)
